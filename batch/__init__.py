@@ -1,0 +1,1 @@
+"""The refit side: jobs, reports, the scheduler and publishing."""

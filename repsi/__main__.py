@@ -1,0 +1,3 @@
+from repsi.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""The live side: monitor, Faust app, HTTP routes, desk page, metrics and alert delivery."""
