@@ -125,9 +125,10 @@ def _alternative(value: Any, shape: shapes.Type, place: str) -> shapes.Type:
         if tag not in tagged:
             raise InputError(f"{place[1:]}.{field}: {tag!r} is unknown. {suggestion(tag, tagged)}")
         return tagged[tag]
-    wanted = {
+    members: dict[type, tuple[type, ...]] = {
         dict: (shapes.StructType, shapes.DictType),
         list: (shapes.CollectionType,),
         str: (shapes.LiteralType,),
-    }.get(type(value), ())
+    }
+    wanted = members.get(type(value), ())
     return next((member for member in shape.types if isinstance(member, wanted)), shape)
