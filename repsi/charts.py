@@ -1,0 +1,54 @@
+"""The house style of every chart."""
+
+import html
+
+import plotly.graph_objects as go
+
+# Okabe and Ito's palette, which stays distinct to colour-blind readers, then two darker tones.
+COLOURS = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#6b7280", "#332288", "#882255")
+
+_AXIS = {
+    "gridcolor": "#e8ebef",
+    "linecolor": "#9aa3af",
+    "zerolinecolor": "#9aa3af",
+    "automargin": True,
+    "title": {"standoff": 10},
+    "separatethousands": True,
+    # Plotly's default writes 2e9 as "2B" and 2e-6 as "2µ", which mislead beside amounts in billions.
+    "exponentformat": "power",
+    "minexponent": 6,
+}
+_STYLE = go.layout.Template(
+    layout={
+        "colorway": COLOURS,
+        "font": {
+            "family": "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif",
+            "size": 13,
+            "color": "#1f2937",
+        },
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
+        "margin": {"l": 10, "r": 20, "t": 30, "b": 10},
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
+        "hoverlabel": {"namelength": -1},
+        "xaxis": _AXIS | {"showgrid": False, "showline": True, "ticks": "outside", "tickcolor": "#9aa3af"},
+        "yaxis": _AXIS,
+    }
+)
+
+
+def figure(x_title: str = "", y_title: str = "", height: int = 380) -> go.Figure:
+    """An empty chart. The titles are plain text; pass every other name from a user through `text`."""
+    return go.Figure(
+        layout={
+            "template": _STYLE,
+            "height": height,
+            "xaxis": {"title": {"text": text(x_title)}},
+            "yaxis": {"title": {"text": text(y_title)}},
+        }
+    )
+
+
+def text(words: object) -> str:
+    """Makes plotly show `words` as typed: it reads tags, entities and %{...} in labels."""
+    return html.escape(str(words), quote=False).replace("%{", "%&#123;")
