@@ -21,10 +21,17 @@ MODELS = ("shapley", "corporate", "mortgage", "climate", "calibration")
 
 
 class Job(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """The keys that every job file may have."""
+    """The keys that every job file may have. Times are in seconds."""
 
     model: str
     seed: Annotated[int, msgspec.Meta(ge=0)] = 0
+    name: str | None = None
+    follows: str | None = None
+    schedule: str | None = None
+    timezone: str | None = None
+    time_limit: Annotated[float, msgspec.Meta(gt=0, le=7 * 86400)] = 3600.0
+    retries: Annotated[int, msgspec.Meta(ge=0, le=20)] = 3
+    retry_delay: Annotated[float, msgspec.Meta(gt=0, le=86400)] = 60.0
 
 
 class Context(Protocol):
@@ -45,7 +52,10 @@ class Context(Protocol):
 
 @dataclass(frozen=True)
 class Headline:
-    """A figure for result.json, the desk page and Prometheus. `name` is a fixed snake_case key."""
+    """A figure for result.json, the desk page and Prometheus. `name` is a fixed snake_case key.
+
+    Leave out a figure that is undefined: a value that is not finite fails the run.
+    """
 
     name: str
     label: str
