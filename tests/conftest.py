@@ -1,4 +1,5 @@
 import os
+import uuid
 
 # Test processes run side by side; BLAS threads on top of that only fight for the cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -7,6 +8,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import settings
 
+from tests.servers import Kafka, Postgres
 from tests.support import ROOT, unavailable
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
@@ -20,3 +22,31 @@ def shared():
     if not folder.is_dir():
         unavailable("../shared/data is missing; it holds real data that the project may not ship")
     return folder
+
+
+@pytest.fixture(scope="session")
+def kafka(tmp_path_factory):
+    """A broker that tests share, each under its own `prefix`. A test that stops it starts it again."""
+    server = Kafka(tmp_path_factory.mktemp("kafka")).start()
+    yield server
+    server.stop()
+
+
+@pytest.fixture
+def prefix():
+    return f"test-{uuid.uuid4().hex[:8]}"
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    server = Postgres().start()
+    yield server
+    server.remove()
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def db(request, tmp_path):
+    """The address of an empty store of each kind."""
+    if request.param == "sqlite":
+        return str(tmp_path / "repsi.db")
+    return request.getfixturevalue("postgres").new_database()

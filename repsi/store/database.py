@@ -1,0 +1,153 @@
+"""Opens the store, checks its format, and hands out transactions."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, inspect, make_url, select, text
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.exc import ArgumentError, DBAPIError
+
+from models.errors import InputError
+from repsi.environment import secret
+from repsi.store.schema import FORMAT_VERSION, metadata, store_format
+
+# MIGRATIONS[n] takes a store from format n to n + 1.
+MIGRATIONS: dict[int, Callable[[Connection], None]] = {}
+
+_SETUP_LOCK = 0x7265707369
+_POSTGRES_DEFAULTS = {
+    "connect_timeout": "5",
+    "tcp_user_timeout": "20000",
+    "keepalives_idle": "10",
+    "keepalives_interval": "5",
+}
+# A frozen process must not hold its row locks for ever, nor may others wait for them for ever.
+_POSTGRES_SESSION = "SET idle_in_transaction_session_timeout = '20s'; SET lock_timeout = '30s'"
+
+
+class Database:
+    """An open store. It may be shared between threads, but not across a fork."""
+
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        """One consistent view of the store."""
+        with self.engine.connect() as connection:
+            if connection.dialect.name == "sqlite":
+                connection.exec_driver_sql("BEGIN")
+            else:
+                connection.execution_options(isolation_level="REPEATABLE READ")
+            yield connection
+
+    @contextmanager
+    def write(self) -> Iterator[Connection]:
+        """A transaction that commits at the end of the block."""
+        with self.engine.begin() as connection:
+            if connection.dialect.name == "sqlite":
+                # SQLite waits for the write lock only when it is asked for before the first read.
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def insert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
+    """An INSERT that has the `on_conflict_*` methods."""
+    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+
+
+def cause(error: Exception) -> str:
+    """The driver's own first line, without the statement and its values."""
+    lines = str(getattr(error, "orig", None) or error).strip().splitlines()
+    return lines[0] if lines else type(error).__name__
+
+
+def open_database(address: str) -> Database:
+    """Opens a SQLite file or a database URL, and creates or migrates its tables."""
+    url = _url(address)
+    database = Database(_engine(url))
+    try:
+        with database.write() as connection:
+            _prepare(connection, url)
+    except DBAPIError as error:
+        raise InputError(
+            f"cannot open the store {_shown(url)}: {cause(error)}. Check --db, and that the database is up."
+        ) from None
+    return database
+
+
+def _shown(url: URL) -> str:
+    return str(url.database) if url.drivername == "sqlite" else str(url.set(query={}))
+
+
+def _url(address: str) -> URL:
+    if "://" not in address:
+        return URL.create("sqlite", database=str(Path(address)))
+    try:
+        url = make_url(address)
+    except (ArgumentError, ValueError):
+        url = URL.create("unreadable")
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        return url.set(
+            drivername="postgresql+psycopg",
+            password=secret("REPSI_DB_PASSWORD") or url.password,
+            query=_POSTGRES_DEFAULTS | dict(url.query),
+        )
+    if url.get_backend_name() == "sqlite":
+        return url.set(drivername="sqlite")
+    raise InputError("--db takes a SQLite file, or an address like postgresql://USER@HOST:5432/NAME.")
+
+
+def _engine(url: URL) -> Engine:
+    if url.drivername == "sqlite":
+        if url.database in (None, "", ":memory:"):
+            raise InputError("--db must name a file: a store in memory would lose every tick on a restart.")
+        engine = create_engine(
+            url, connect_args={"timeout": 30, "isolation_level": None}, hide_parameters=True
+        )
+        statements = ["PRAGMA journal_mode = WAL", "PRAGMA synchronous = FULL"]
+    else:
+        try:
+            engine = create_engine(url, pool_pre_ping=True, hide_parameters=True)
+        except ImportError:
+            raise InputError(
+                "PostgreSQL needs its driver: install repsi with the `postgres` extra."
+            ) from None
+        statements = [_POSTGRES_SESSION]
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: Any, _record: Any) -> None:
+        for statement in statements:
+            connection.execute(statement)
+        connection.commit()
+
+    return engine
+
+
+def _prepare(connection: Connection, url: URL) -> None:
+    import_module("repsi.store.runs")  # It adds its tables to the metadata, and imports this module.
+    if connection.dialect.name == "postgresql":
+        connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": _SETUP_LOCK})
+    present = set(inspect(connection).get_table_names())
+    if store_format.name not in present:
+        if clashes := sorted(present & set(metadata.tables)):
+            raise InputError(
+                f"{_shown(url)} has another program's table {clashes[0]!r}. Give repsi a database of its own."
+            )
+        metadata.create_all(connection)
+        connection.execute(store_format.insert().values(version=FORMAT_VERSION))
+        return
+    found: int = connection.execute(select(store_format.c.version)).scalar_one()
+    if found > FORMAT_VERSION:
+        raise InputError(
+            f"{_shown(url)} has store format {found}, and this release knows {FORMAT_VERSION}. Upgrade repsi."
+        )
+    for version in range(found, FORMAT_VERSION):
+        MIGRATIONS[version](connection)
+        connection.execute(store_format.update().values(version=version + 1))

@@ -1,0 +1,149 @@
+"""The tables of the live side. Times are seconds since 1970 (UTC); `runs` adds the refit side's tables."""
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Date,
+    Double,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
+
+# Raise this, and add a step to database.MIGRATIONS, whenever a released table changes.
+FORMAT_VERSION = 1
+
+metadata = MetaData()
+
+
+def _serial() -> Column[int]:
+    # SQLite numbers rows by itself only in a column that is declared INTEGER.
+    return Column("id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True)
+
+
+def _market(*, key: bool = True) -> Column[str]:
+    return Column("market", Text, primary_key=key, nullable=False)
+
+
+store_format = Table("repsi_format", metadata, Column("version", Integer, primary_key=True))
+
+markets = Table(
+    "markets",
+    metadata,
+    _market(),
+    # Every write compares and raises this, so that a writer with an old view of the market fails.
+    Column("sequence", BigInteger, nullable=False),
+    Column("definition", Text, nullable=False),
+    # A JSON list of series that only grows: the order of the numbers in daily_values.
+    Column("slots", Text, nullable=False),
+    Column("state", Text, nullable=False),
+)
+
+# One row a day, not a series and day: 200 markets of 25 years are 26 million values, and load on start.
+daily_values = Table(
+    "daily_values",
+    metadata,
+    _market(),
+    Column("day", Integer, primary_key=True, comment="days since 1970-01-01"),
+    Column("numbers", LargeBinary, nullable=False, comment="a little-endian double a slot; NaN for none"),
+    sqlite_with_rowid=False,
+)
+
+daily_tallies = Table(
+    "daily_tallies",
+    metadata,
+    _market(),
+    Column("day", Integer, primary_key=True),
+    Column("tallies", LargeBinary, nullable=False, comment="MessagePack; what further ticks build on"),
+)
+
+index_days = Table(
+    "index_days",
+    metadata,
+    _market(),
+    Column("date", Date, primary_key=True),
+    Column("revision", Integer, primary_key=True, comment="0 is the value first published"),
+    Column("current", Boolean, nullable=False),
+    Column("value", Double, nullable=False),
+    Column("correlation_effect", Double, nullable=False),
+    Column("level", Text, nullable=False),
+    Column("degraded", Boolean, nullable=False),
+    Column("segments", Text, nullable=False, comment="JSON, by segment"),
+    Column("contributions", Text, nullable=False, comment="JSON, by segment"),
+    Column("published_at", Double, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+alerts = Table(
+    "alerts",
+    metadata,
+    _serial(),
+    Column("alert_id", Text, nullable=False, unique=True),
+    _market(key=False),
+    Column("date", Date, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("withdrawn", Boolean, nullable=False),
+    Column("body", Text, nullable=False, comment="the JSON message"),
+    Index("alerts_by_market", "market", "date"),
+)
+
+corrections = Table(
+    "corrections",
+    metadata,
+    _serial(),
+    _market(key=False),
+    Column("series", Text, nullable=False),
+    Column("date", Date, nullable=False),
+    Column("old_value", Double),
+    Column("new_value", Double),
+    Column("author", Text, nullable=False),
+    Column("reason", Text, nullable=False),
+    Column("made_at", Double, nullable=False),
+)
+
+tick_ids = Table(
+    "tick_ids",
+    metadata,
+    _market(),
+    Column("day", Integer, primary_key=True),
+    Column("series", Text, primary_key=True),
+    Column("tick_id", Text, primary_key=True),
+    Column("received_at", Double, nullable=False, index=True),
+    sqlite_with_rowid=False,
+)
+
+rejected_ticks = Table(
+    "rejected_ticks",
+    metadata,
+    _serial(),
+    Column("received_at", Double, nullable=False, index=True),
+    Column("body", Text, nullable=False, comment="the JSON message"),
+)
+
+offsets = Table(
+    "offsets",
+    metadata,
+    Column("topic", Text, primary_key=True),
+    Column("partition", Integer, primary_key=True),
+    Column("topic_id", Text, nullable=False),
+    Column("next_offset", BigInteger, nullable=False),
+)
+
+outbox = Table(
+    "outbox",
+    metadata,
+    _serial(),
+    Column("destination", Text, nullable=False),
+    Column("lane", Text, nullable=False),
+    Column("topic", Text, nullable=False),
+    Column("key", Text, nullable=False),
+    Column("body", LargeBinary, nullable=False),
+    Column("queued_at", Double, nullable=False),
+    Index("outbox_by_destination", "destination", "id"),
+    # Without this SQLite reuses the ids of delivered rows, and a slow courier could delete a new one.
+    sqlite_autoincrement=True,
+)

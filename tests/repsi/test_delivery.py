@@ -1,0 +1,40 @@
+import pytest
+
+from repsi.broker import Broker
+from repsi.delivery import Courier, Topics
+from repsi.store import outbox
+from repsi.store.database import open_database
+from repsi.store.outbox import KAFKA, Letter
+
+
+def queued(db, topic, lanes):
+    database = open_database(db)
+    with database.write() as connection:
+        outbox.queue(connection, [Letter(KAFKA, lane, topic, "k", b"%d" % n) for n, lane in enumerate(lanes)])
+    return database
+
+
+def left(database):
+    with database.read() as connection:
+        return [letter.body for letter in outbox.waiting(connection, KAFKA, "ab").values()]
+
+
+def test_a_courier_delivers_its_own_lanes_in_order(db, kafka, prefix):
+    database = queued(db, prefix, "aaba")
+    courier = Courier(database, KAFKA, Topics(Broker.parse(kafka.address)), lambda: ["a"])
+    courier.drain()
+    courier.stop()
+    assert [record.value for record in kafka.read(prefix)] == [b"0", b"1", b"3"]
+    assert left(database) == [b"2"]
+
+
+def test_only_acknowledged_letters_leave_the_outbox(tmp_path):
+    class FailsAfterOne:
+        def send(self, letters):
+            yield next(iter(letters))
+            raise ConnectionError
+
+    database = queued(str(tmp_path / "repsi.db"), "topic", "aaa")
+    with pytest.raises(ConnectionError):
+        Courier(database, KAFKA, FailsAfterOne(), lambda: ["a"]).drain()
+    assert left(database) == [b"1", b"2"]
