@@ -47,7 +47,7 @@ class Cron(BaseTrigger):  # type: ignore[misc]
         """The first firing later than `moment`, in UTC."""
         # Start early by any recent jump of the clock: a time that it skipped may be still to come.
         offsets = [(moment - timedelta(hours=h)).astimezone(self.zone).utcoffset() for h in (0, 3)]
-        wall = moment.astimezone(UTC) + min(offset or timedelta() for offset in offsets)
+        wall: datetime = moment.astimezone(UTC) + min(offset or timedelta() for offset in offsets)
         while True:
             start = wall + timedelta(microseconds=1)
             wall = min(trigger.get_next_fire_time(None, start) for trigger in self._wall_clock)
@@ -76,10 +76,11 @@ def _triggers(line: str) -> list[CronTrigger]:
     weekdays = {_WEEKDAYS[day % 7] for day in _values(fields[4], "weekday", 0, 7, _WEEKDAYS)}
     common = {"minute": _values(fields[0], "minute", 0, 59), "hour": _values(fields[1], "hour", 0, 23)}
     exists = min(days) <= max(_LONGEST_MONTH[month - 1] for month in months)
+    rules: list[dict[str, set[int] | set[str]]]
     if "*" in (fields[2][0], fields[4][0]):
         rules = [{"day": days, "day_of_week": weekdays}] if exists else []
     else:
-        rules = [{"day_of_week": weekdays}, *([{"day": days}] if exists else [])]
+        rules = [{"day_of_week": weekdays}, {"day": days}] if exists else [{"day_of_week": weekdays}]
     if not rules:
         raise ValueError("that day never comes")
     parts = [common | rule | {"month": months} for rule in rules]
