@@ -1,0 +1,1 @@
+"""The climate transition stress job."""
