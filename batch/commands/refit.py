@@ -1,20 +1,33 @@
 """`repsi refit`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Argument, Option
 
+from batch.byhand import refit
 from batch.jobfile import load
-from batch.run import Services, run
+from batch.publishing import Outlets
+from repsi.broker import DEFAULT_PREFIX
+from repsi.options import DEFAULT_DB, BrokerAddress, OptionalDb, TopicPrefix
 
 
 def command(
-    job: Annotated[Path, typer.Argument(metavar="JOB.toml", help="The job file.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The run folder to write.")],
-    upstream: Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder to follow.")] = None,
+    job: Annotated[
+        Path, Argument(metavar="JOB.toml", help="The job file; its `model` says which model runs.")
+    ],
+    out: Annotated[Path, Option(metavar="DIR", help="The run folder. An earlier run in it is replaced.")],
+    db: OptionalDb = None,
+    broker: BrokerAddress = None,
+    topic_prefix: TopicPrefix = DEFAULT_PREFIX,
+    upstream: Annotated[
+        Path | None, Option(metavar="DIR", help="The run folder of the job that this one follows.")
+    ] = None,
 ) -> None:
-    """Run one stress model from its job file."""
-    result = run(load(job), out, Services(lambda step: print(step, file=sys.stderr), upstream)).result
-    print(result.finding, *(f"warning: {w}" for w in result.warnings), out / "report.html", sep="\n")
+    """Run one stress model, and write result.json, its tables and report.html.
+
+    With --db the run is also stored, for the desk page. With --broker it is published too, through
+    the store's outbox (repsi.db, unless --db names another).
+    """
+    outlets = Outlets.parse(broker, topic_prefix)
+    refit(load(job), out, db or (DEFAULT_DB if broker else None), outlets, upstream=upstream)

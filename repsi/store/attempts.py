@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, Row, func, select
 
 from repsi.store.database import insert
 from repsi.store.runs import (
@@ -41,6 +41,12 @@ def enrol(connection: Connection, name: str, model: str, file: str) -> Row[Any]:
 
 def change(connection: Connection, name: str, **values: Any) -> None:
     connection.execute(jobs.update().where(jobs.c.name == name).values(values))
+
+
+def remove(connection: Connection, name: str) -> bool:
+    """Forgets a job that is not running. Its runs stay."""
+    free = func.coalesce(jobs.c.lease_until, 0) < now(connection)
+    return bool(connection.execute(jobs.delete().where(jobs.c.name == name, free)).rowcount)
 
 
 def begin(

@@ -24,6 +24,7 @@ from sqlalchemy import (
 from repsi.store.schema import metadata
 
 RUNNING, SUCCEEDED, FAILED, STOPPED = "running", "succeeded", "failed", "stopped"
+LOST = "its process went silent: it was killed, or its machine went down"
 # A job is overdue when a good run has been owed for this long, plus the job's time limit.
 GRACE_SECONDS = 3600.0
 
@@ -37,6 +38,7 @@ jobs = Table(
     Column("schedule", Text),
     Column("timezone", Text),
     Column("follows", Text),
+    Column("topic_prefix", Text, comment="set if the job's scheduler has a broker"),
     Column("time_limit", Double, nullable=False, default=0),
     Column("retries", Integer, nullable=False, default=0),
     Column("retry_delay", Double, nullable=False, default=0),
@@ -112,6 +114,11 @@ class Run:
         """result.json; empty unless the run succeeded."""
         return dict(json.loads(self.result or "{}"))
 
+    def outline(self) -> dict[str, Any]:
+        """All but the result, as JSON values."""
+        keys = {key: value for key, value in vars(self).items() if key != "result"}
+        return keys | {"started": iso(self.started), "finished": iso(self.finished)}
+
 
 @dataclass(frozen=True)
 class JobState:
@@ -124,6 +131,7 @@ class JobState:
     schedule: str | None
     timezone: str | None
     follows: str | None
+    topic_prefix: str | None
     time_limit: float
     next_firing: float | None
     pending_at: float | None
@@ -173,8 +181,7 @@ def now(connection: Connection) -> float:
 
 def job_states(connection: Connection) -> dict[str, JobState]:
     rows = connection.execute(select(jobs).order_by(jobs.c.name)).mappings().all()
-    kinds = ("latest", "good", "failed")
-    wanted = {row[f"{kind}_run"] for row in rows for kind in kinds} - {None}
+    wanted = {row[key] for row in rows for key in ("latest_run", "good_run", "failed_run")} - {None}
     found = {
         row.run_id: Run(*row) for row in connection.execute(select(runs).where(runs.c.run_id.in_(wanted)))
     }
@@ -182,7 +189,9 @@ def job_states(connection: Connection) -> dict[str, JobState]:
     return {
         row["name"]: JobState(
             **{field.name: row[field.name] for field in fields(JobState) if field.name in row},
-            **{kind: found.get(row[f"{kind}_run"]) for kind in kinds},
+            latest=found.get(row["latest_run"]),
+            good=found.get(row["good_run"]),
+            failed=found.get(row["failed_run"]),
             now=moment,
         )
         for row in rows
@@ -257,6 +266,6 @@ def _failure(state: JobState) -> dict[str, Any] | None:
     return {
         "run_id": run.run_id,
         "finished": iso(run.finished or state.lease_until),
-        "error": run.error or "the process that ran it went silent",
+        "error": run.error or LOST,
         "in_a_row": state.failures_in_a_row + state.lost,
     }
