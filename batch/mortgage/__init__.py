@@ -1,0 +1,1 @@
+"""The mortgage refit: `model = "mortgage"`."""

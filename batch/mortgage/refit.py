@@ -1,0 +1,120 @@
+"""Reads a mortgage job's files, fits or applies the model, and stresses the book."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from batch.job import Context, Headline, Outcome
+from batch.mortgage.report import sections
+from batch.mortgage.settings import MortgageJob
+from batch.mortgage.tables import tables
+from batch.projection import bank_figures, loss_finding, loss_headlines
+from models.errors import InputError
+from models.mortgage import published
+from models.mortgage.cleaning import SEASONING
+from models.mortgage.fit import MortgageFit, apply_mortgage, fit_mortgage
+from models.mortgage.model import MortgageModel
+from models.mortgage.stress import MortgageStress, stress_mortgage
+from repsi.tables import Kind, Source, read_table
+
+Settings = MortgageJob
+
+MAX_MODEL_BYTES = 10_000_000
+
+
+def refit(job: MortgageJob, context: Context) -> Outcome:
+    notes: list[str] = []
+
+    def read(source: Source, required: Mapping[str, Kind], **optional: Kind) -> pd.DataFrame:
+        table = read_table(source, required=required, optional=optional)
+        notes.extend(table.notes)
+        return table.frame
+
+    def numbers(names: Sequence[str]) -> dict[str, Kind]:
+        return {name: "number" for name in names if name != SEASONING}
+
+    saved = _saved(job.apply) if job.apply else None
+    numeric, categorical, series = _columns(job, saved)
+    context.progress("Reading the economy and the loans")
+    macro = read(job.macro, {"quarter": "quarter", **numbers(series)})
+    scenarios = read(job.scenarios, {"scenario": "text", "quarter": "quarter", **numbers(series)})
+    wages = read(job.wage_index, {"quarter": "quarter", "wage_index": "number"}) if job.wage_index else None
+    features = numbers(numeric) | dict.fromkeys(categorical, "text")
+    given: dict[str, Kind] = {} if numeric or categorical else {"cluster": "number"}
+    loans = read(job.loans, {"loan": "text", **features}, bank="text", originated="quarter", **given)
+    performance = read(
+        job.performance, {"loan": "category", "quarter": "quarter", **numbers(["days_past_due", "exposure"])}
+    )
+    if saved:
+        context.progress("Placing the loans in the saved clusters")
+        fit = apply_mortgage(saved, loans, performance, wage_index=wages)
+    else:
+        fit = fit_mortgage(
+            loans, performance, macro, job.options(), wage_index=wages, progress=context.progress
+        )
+    context.progress("Projecting the scenarios")
+    stress = stress_mortgage(fit, macro, scenarios, lgd=job.lgd, remaining_years=job.remaining_years)
+    return Outcome(
+        title="Mortgage default rates and stressed losses",
+        finding=f"{loss_finding(stress.banks)} {_finding(fit)}",
+        headlines=[*loss_headlines(stress.banks), *_headlines(fit, stress)],
+        tables=tables(fit, stress),
+        sections=sections(fit, stress),
+        warnings=[*fit.warnings, *stress.warnings, *notes],
+        banks=bank_figures(stress.banks, "Mortgage"),
+        files={"model.json": fit.model.to_json()},
+    )
+
+
+def _saved(path: Path) -> MortgageModel:
+    try:
+        with path.open("rb") as file:
+            text = file.read(MAX_MODEL_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            f"{error.strerror}. Give the model.json of a mortgage run.", table="apply"
+        ) from error
+    if len(text) > MAX_MODEL_BYTES:
+        raise InputError("a saved model may hold 10 MB. Is this a data file?", table="apply")
+    return MortgageModel.from_json(text)
+
+
+def _columns(
+    job: MortgageJob, saved: MortgageModel | None
+) -> tuple[Sequence[str], Sequence[str], Sequence[str]]:
+    """The numeric features, the categorical ones and the macro series that the run needs."""
+    if saved is None:
+        return job.numeric, job.categorical, published.SERIES if job.published else list(job.macro_changes)
+    if saved.placement is None:
+        return (), (), saved.series
+    return (
+        [SEASONING, *(rule.name for rule in saved.placement.numeric)],
+        saved.placement.categorical,
+        saved.series,
+    )
+
+
+def _finding(fit: MortgageFit) -> str:
+    book = f"The book is that of {fit.history.quarters[-1]}"
+    profiles = fit.history.profiles
+    if len(profiles) == 1:
+        return f"{book}."
+    return f"{book}, with {profiles['share'].iloc[-1]:.0%} of exposure in cluster {len(profiles)} of {len(profiles)}."
+
+
+def _headlines(fit: MortgageFit, stress: MortgageStress) -> list[Headline]:
+    history = fit.history
+    latest = history.book_rates.tail(1).sum(min_count=1)
+    figures = [
+        Headline("default_rate", f"Default rate, year to {history.quarters[-1]}", latest, ".2%"),
+        Headline("peak_default_rate", "Highest projected default rate", stress.system["pd"][1:].max(), ".2%"),
+        Headline("clusters", "Risk clusters", len(fit.model.clusters), ".0f"),
+    ]
+    if fit.placement:
+        figures.append(Headline("auc", "AUC of the features", fit.placement.screening.auc, ".3f"))
+    if fit.backtest is not None:
+        error = (fit.backtest["fitted"] - fit.backtest["actual"]).abs().mean()
+        figures.append(Headline("backtest_error", "Mean backtest error in the default rate", error, ".2%"))
+    figures.append(Headline("exposure", "Exposure", history.position.to_numpy().sum(), ",.1f"))
+    return [figure for figure in figures if pd.notna(figure.value)]

@@ -1,0 +1,55 @@
+"""The keys of a mortgage job."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+
+from batch.job import Job
+from models.errors import InputError
+from models.losses import MAX_REMAINING_YEARS
+from models.macro import Change
+from models.mortgage.options import MortgageOptions, Sign
+from repsi.tables import Source
+
+_DEFAULT = MortgageOptions()
+
+
+class MortgageJob(Job, frozen=True, kw_only=True):
+    loans: Source
+    performance: Source
+    macro: Source
+    scenarios: Source
+    lgd: Annotated[float, msgspec.Meta(ge=0, le=1)]
+    remaining_years: Annotated[float, msgspec.Meta(gt=0, le=MAX_REMAINING_YEARS)]
+    wage_index: Source | None = None
+    apply: Path | None = None
+    published: bool = False
+
+    numeric: tuple[str, ...] = ()
+    categorical: tuple[str, ...] = ()
+    bounds: dict[str, tuple[float, float]] = msgspec.field(default_factory=dict)
+    restate: tuple[str, ...] = ()
+    drop_weak_features: bool = _DEFAULT.drop_weak_features
+    components: int | None = None
+    clusters: int | None = None
+    merge_within: float = _DEFAULT.merge_within
+
+    macro_changes: dict[str, Change] = msgspec.field(default_factory=dict)
+    change_quarters: int = _DEFAULT.change_quarters
+    lags: tuple[int, ...] = tuple(_DEFAULT.lags)
+    significance: float = _DEFAULT.significance
+    max_correlation: float = _DEFAULT.max_correlation
+    expected_signs: dict[str, Sign] = msgspec.field(default_factory=dict)
+    keep: tuple[str, ...] = ()
+    exclude_quarters: tuple[str, ...] = ()
+    crisis: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.apply and self.published:
+            raise InputError("give apply or published, not both.")
+        self.options()
+
+    def options(self) -> MortgageOptions:
+        return MortgageOptions(**{field.name: getattr(self, field.name) for field in fields(MortgageOptions)})

@@ -1,0 +1,1 @@
+"""Mortgage risk clusters, default rates and stage transitions, after Szabó (2022)."""

@@ -1,0 +1,107 @@
+"""The fitted model, and its stored form."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import msgspec
+import numpy as np
+import pandas as pd
+
+from models.errors import InputError
+from models.mortgage.cleaning import SEASONING
+from models.mortgage.equation import RateEquation
+from models.mortgage.options import MAX_CLUSTERS, MAX_LAG
+from models.mortgage.placement import Placement
+from models.mortgage.stages import YEAR
+from models.mortgage.transitions import Slopes
+
+FORMAT = "repsi.mortgage"
+VERSION = 1
+
+Probability = Annotated[float, msgspec.Meta(ge=0, le=1)]
+Row = tuple[Probability, Probability, Probability, Probability]
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where a projection begins: the latest default rates, up to `quarter`, and that year's matrix."""
+
+    quarter: Annotated[str, msgspec.Meta(pattern=r"^\d{4}Q[1-4]$")]
+    default_rates: tuple[Probability, ...]
+    transitions: tuple[Row, Row, Row, Row]
+
+    @property
+    def rates(self) -> pd.Series:
+        quarters = pd.period_range(end=self.quarter, periods=len(self.default_rates), freq="Q")
+        return pd.Series(self.default_rates, quarters)
+
+
+@dataclass(frozen=True)
+class Cluster:
+    equation: RateEquation
+    start: Start
+
+
+@dataclass(frozen=True)
+class MortgageModel:
+    """All that is needed to stress other loans. Without a `placement`, loans bring their own cluster."""
+
+    placement: Placement | None
+    clusters: tuple[Cluster, ...]
+    slopes: Slopes
+    cautions: tuple[str, ...] = ()
+
+    @property
+    def series(self) -> list[str]:
+        return list(dict.fromkeys(name for cluster in self.clusters for name in cluster.equation.changes))
+
+    def to_json(self) -> bytes:
+        stored = {"format": FORMAT, "version": VERSION, **msgspec.to_builtins(self, enc_hook=float)}
+        return msgspec.json.format(msgspec.json.encode(stored))
+
+    @classmethod
+    def from_json(cls, text: bytes | str) -> "MortgageModel":
+        remedy = "Give the model.json of a mortgage run."
+        try:
+            stored = msgspec.json.decode(
+                text.removeprefix(b"\xef\xbb\xbf") if isinstance(text, bytes) else text
+            )
+            if not isinstance(stored, dict) or stored.get("format") != FORMAT:
+                raise InputError(f"this is not a saved mortgage model. {remedy}", table="apply")
+            if (version := stored.get("version")) != VERSION:
+                raise InputError(
+                    f"this model has version {version!r}, but this release reads {VERSION}. Upgrade repsi.",
+                    table="apply",
+                )
+            model = msgspec.convert(stored, cls)
+        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+            raise InputError(f"the saved model cannot be read: {error}. {remedy}", table="apply") from error
+        if part := next((part for part, sound in model._soundness().items() if not sound), None):
+            raise InputError(f"the saved model's {part} are damaged. {remedy}", table="apply")
+        return model
+
+    def _soundness(self) -> dict[str, bool]:
+        clusters, placement = self.clusters, self.placement
+        checks = {
+            "clusters": 1 <= len(clusters) <= MAX_CLUSTERS,
+            "starting rates": all(1 <= c.equation.span <= len(c.start.default_rates) for c in clusters),
+            "transitions": all(np.allclose(np.sum(c.start.transitions, axis=1), 1) for c in clusters),
+            "terms": all(
+                -YEAR <= term.lag <= MAX_LAG and c.equation.changes[term.series] == term.change
+                for c in clusters
+                for term in c.equation.terms
+            ),
+        }
+        if placement:
+            features, centres = placement.grouping.features, placement.grouping.centres
+            numeric = {rule.name for rule in placement.numeric} | {SEASONING}
+            checks["centres"] = (
+                len({len(row) for row in (*centres, *(f.loadings for f in features))}) == 1
+                and len(centres) == len(placement.clusters)
+                and set(placement.clusters) == set(range(1, len(clusters) + 1))
+            )
+            checks["features"] = bool(features) and all(
+                f.deviation > 0 and f.name in (numeric if f.levels is None else placement.categorical)
+                for f in features
+            )
+        return checks
