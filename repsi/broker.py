@@ -123,6 +123,6 @@ def _tls() -> ssl.SSLContext:
             context.load_cert_chain(certificate, key, secret("REPSI_KAFKA_KEY_PASSWORD") or "")
     except OSError as error:
         raise InputError(
-            f"cannot load the TLS files: {error}. REPSI_KAFKA_CA_FILE, _CERT_FILE and _KEY_FILE take PEM files."
+            f"cannot load the TLS files: {error}. REPSI_KAFKA_CA_FILE, _CERT_FILE and _KEY_FILE take PEM."
         ) from None
     return context

@@ -6,7 +6,7 @@ import signal
 
 
 def start_log() -> None:
-    """Our own messages from INFO up. Kafka clients repeat each failed connection, and we report those once."""
+    """Our own messages from INFO up. Kafka clients log each failed connection; we report it once."""
     logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
     for name in ("repsi", "stream", "batch"):
         logging.getLogger(name).setLevel(logging.INFO)

@@ -37,7 +37,8 @@ markets = Table(
     _market(),
     # Every write compares and raises this, so that a writer with an old view of the market fails.
     Column("sequence", BigInteger, nullable=False),
-    Column("definition", Text, nullable=False),
+    Column("edition", Integer, nullable=False, comment="rises whenever the definition changes"),
+    Column("definition", Text, nullable=False, comment="the market file, as JSON"),
     # A JSON list of series that only grows: the order of the numbers in daily_values.
     Column("slots", Text, nullable=False),
     Column("state", Text, nullable=False),

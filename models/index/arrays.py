@@ -1,0 +1,32 @@
+"""Array types, and days as whole numbers since 1970-01-01."""
+
+from datetime import date
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+_EPOCH = date(1970, 1, 1).toordinal()
+
+
+def day_number(day: date) -> int:
+    return day.toordinal() - _EPOCH
+
+
+def day_date(number: int) -> date:
+    return date.fromordinal(number + _EPOCH)
+
+
+def is_weekend(days: Any) -> Any:
+    """For a day number or an array of them. Day 0 was a Thursday."""
+    return (days + 3) % 7 >= 5
+
+
+def last_known(known: Flags) -> Ints:
+    """For each row, the latest row up to it that is known, or −1. Columns are separate."""
+    rows = np.arange(len(known)).reshape((-1,) + (1,) * (known.ndim - 1))
+    return np.maximum.accumulate(np.where(known, rows, -1), axis=0)
