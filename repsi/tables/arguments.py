@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from models.errors import InputError
-from repsi.tables.source import OPTIONS, Source
+from repsi.tables.source import OPTIONS, Source, checked_options
 
 ReadOptions = Annotated[
     list[str] | None,
@@ -28,7 +28,7 @@ def parse_sources(arguments: Sequence[str], options: Sequence[str] | None) -> li
         target, _, key = left.rpartition(":")
         if not equals:
             raise InputError(f"--read {option}: write OPTION=VALUE, such as --read dates=day-first.")
-        given = Source("", **{key: value} if key != "name" else {"name ": value}).options
+        given = checked_options({key: value})
         chosen = [n for n, s in enumerate(sources) if target in ("", s.name, str(s.path), s.path.name)]
         if target and not chosen:
             raise InputError(f"--read {option}: {target!r} is none of the files or names given.")

@@ -7,6 +7,7 @@ from typing import Any
 
 from models.errors import InputError
 from repsi.settings import suggestion
+from repsi.tables.month_names import LANGUAGES
 
 # Every option, with the words that it may take where it takes fixed words.
 OPTIONS: dict[str, tuple[str, ...]] = {
@@ -17,10 +18,12 @@ OPTIONS: dict[str, tuple[str, ...]] = {
     "header": (),
     "first_line": (),
     "last_line": (),
+    "short_lines": ("pad",),
     "decimal": (".", ","),
     "percent": ("keep", "fraction"),
     "missing": (),
     "dates": (),
+    "language": LANGUAGES,
     "intraday": ("first", "last"),
     "layout": ("wide", "long", "transposed"),
     "date_column": (),
@@ -41,19 +44,19 @@ class Source:
     def __init__(self, path: str | Path, *, name: str | None = None, **options: Any) -> None:
         self.path = Path(path)
         self.name = name
-        self.options = {key.replace("-", "_"): _checked(key, value) for key, value in options.items()}
+        self.options = checked_options(options)
 
     @classmethod
     def from_setting(cls, value: object, folder: Path) -> "Source":
         """Reads a job file's `"b.csv"` or `{ path = "b.xlsx", sheet = "2024" }`."""
         keys = dict(value) if isinstance(value, dict) else {"path": value}
         path, name = keys.pop("path", None), keys.pop("name", None)
-        options = cls("", **{key: item for key, item in keys.items() if _known(key, "path")}).options
+        options = {key: item for key, item in keys.items() if _known(key, "path")}
         if not isinstance(path, str) or not path.strip() or "\0" in path:
             raise InputError('give a path in quotes, or a table such as { path = "b.xlsx", sheet = "2024" }.')
-        if not (folder / path).exists():
+        if not _exists(str(folder / path)):
             path = path.replace("\\", "/")  # A job file written on Windows.
-        return cls(folder / Path(path).expanduser(), name=None if name is None else str(name), **options)
+        return cls(folder / _home(path), name=None if name is None else str(name), **options)
 
     def to_setting(self) -> str | dict[str, Any]:
         """The JSON or TOML value that `from_setting` turns back into this source."""
@@ -71,9 +74,9 @@ class Source:
         # Both a path (C:\) and a column's name may hold a colon.
         cuts = [match.start() for match in re.finditer(r":(?![/\\]|$)", rest)]
         if _exists(rest) or not cuts:
-            return cls(Path(rest).expanduser(), name=name.strip())
+            return cls(_home(rest), name=name.strip())
         cut = next((cut for cut in cuts if _exists(rest[:cut])), cuts[-1])
-        return cls(Path(rest[:cut]).expanduser(), name=name.strip(), column=rest[cut + 1 :])
+        return cls(_home(rest[:cut]), name=name.strip(), column=rest[cut + 1 :])
 
     def with_options(self, **options: Any) -> "Source":
         return Source(self.path, name=self.name, **(self.options | options))
@@ -97,10 +100,19 @@ def how(key: str, value: str) -> str:
     return f'--read {shown} (in a job file, {key} = "{value}")'
 
 
+def checked_options(options: dict[str, Any]) -> dict[str, Any]:
+    return {key.replace("-", "_"): _checked(key, value) for key, value in options.items()}
+
+
+def _home(path: str) -> Path:
+    """Neither a job file nor NAME=~/FILE has been through a shell."""
+    return Path(path).expanduser() if path.startswith("~/") else Path(path)
+
+
 def _exists(path: str) -> bool:
     try:
-        return Path(path).expanduser().exists()
-    except (OSError, RuntimeError):
+        return _home(path).exists()
+    except OSError:
         return False
 
 

@@ -1,0 +1,221 @@
+"""Parses a column of dates, deciding the order of day and month from the whole column."""
+
+import datetime
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from repsi.tables import month_names
+from repsi.tables.date_spelling import Parts, Spelling, spell_date
+from repsi.tables.grid import Body, Column, Floats, Integers, distinct, first_row
+from repsi.tables.names import listed, quoted
+from repsi.tables.number_spelling import is_missing
+from repsi.tables.source import how
+
+STEPS = {"D": "day", "W": "week", "M": "month", "Q": "quarter", "H": "half-year", "Y": "year"}
+SERIAL = re.compile(r"([1-7]\d{4})(?:[.,](\d+))?")
+_ORDERS = ("day-first", "month-first", "year-first")
+_ISO = r"^(1[7-9]|2[01])\d\d-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?$"
+
+
+@dataclass(frozen=True)
+class Dates:
+    """Row n falls on `days[codes[n]]`, which is NaT if missing and the first day of a longer `step`."""
+
+    codes: Integers
+    days: NDArray[np.datetime64]
+    clocks: Floats
+    step: str
+
+
+def parse_dates(body: Body, column: Column) -> Dates:
+    codes, dictionary = distinct(body.cells(column))
+    given = body.options.get("dates", "")
+    if "%" not in given and pc.all(pc.match_substring_regex(dictionary, _ISO)).as_py():
+        try:
+            stamps = dictionary.cast(pa.timestamp("ns")).to_numpy()
+            days = stamps.astype("datetime64[D]")
+            return Dates(codes, days, (stamps - days) / np.timedelta64(1, "s"), "D")
+        except pa.ArrowInvalid:
+            pass  # The careful way names the cell.
+    texts: list[str] = dictionary.to_pylist()
+    own = body.options.get("missing", ())
+    used = np.flatnonzero(np.bincount(codes)).tolist()
+    written = {code: texts[code] for code in used if texts[code] not in own and not is_missing(texts[code])}
+    judge = _Judge(body, column, codes, written)
+    spellings = judge.spell(given)
+    days, clocks = np.full(len(texts), "NaT", "datetime64[D]"), np.zeros(len(texts))
+    for code, day in judge.decide(spellings, given).items():
+        days[code], clocks[code] = day, spellings[code].clock
+    return Dates(codes, days, clocks, judge.step(spellings))
+
+
+@dataclass(frozen=True)
+class _Judge:
+    """Weighs the distinct cells of one column, which `texts` holds by their codes."""
+
+    body: Body
+    column: Column
+    codes: Integers
+    texts: Mapping[int, str]
+
+    def fault(self, code: int, message: str) -> Exception:
+        return self.body.fault(
+            self.column, first_row(self.codes, [code]), f"{quoted(self.texts[code])} {message}"
+        )
+
+    def cite(self, code: int) -> str:
+        return f"{quoted(self.texts[code])} on {self.body.at(first_row(self.codes, [code]))}"
+
+    def spell(self, given: str) -> dict[int, Spelling]:
+        # Only 1 to 4 in the last place: 20083 is a quarter, and not a day in 1954.
+        quarters = not given and all(re.fullmatch(r"(19|20)\d\d[1-4]", text) for text in self.texts.values())
+        spellings = {}
+        for code, text in self.texts.items():
+            if "%" in given:
+                spelling = _by_pattern(text, given)
+            elif given.startswith("excel") or (SERIAL.fullmatch(text) and not quarters):
+                spelling = _by_serial(text, given) or spell_date(text)
+            else:
+                spelling = spell_date(f"{text[:4]}Q{text[4]}" if quarters else text)
+            if spelling is None:
+                raise self.fault(
+                    code,
+                    "is not a date. Mend the cell, give the dates' pattern, such as "
+                    f"{how('dates', '%d%m%Y')}, "
+                    "or leave lines out with first_line and last_line.",
+                )
+            spellings[code] = spelling
+        if not given and not quarters and any(SERIAL.fullmatch(text) for text in self.texts.values()):
+            self.column.note(
+                "numbers were read as Excel's serial dates. For an old Mac workbook's, which "
+                "count from 1904, "
+                f"set {how('dates', 'excel-1904')}."
+            )
+        if any(spelling.short_year for spelling in spellings.values()):
+            self.column.note("two-digit years were read as 1969 to 2068.")
+        return spellings
+
+    def step(self, spellings: Mapping[int, Spelling]) -> str:
+        steps = {spelling.step: code for code, spelling in reversed(list(spellings.items()))}
+        if len(steps) > 1:
+            (one, first), (other, second) = sorted(steps.items(), key=lambda item: item[1])[:2]
+            raise self.fault(
+                second,
+                f"is a {STEPS[other]}, but {self.cite(first)} is a {STEPS[one]}. Keep one "
+                "frequency in a file.",
+            )
+        return next(iter(steps), "D")
+
+    def months(self, spellings: Mapping[int, Spelling]) -> Mapping[str, int]:
+        words = {
+            month: code
+            for code, s in spellings.items()
+            for _, month, _ in s.readings.values()
+            if isinstance(month, str)
+        }
+        readings = month_names.readings(words, self.body.options.get("language"))
+        if len(readings) != 1:
+            problem = f"read differently in {listed(list(readings))}" if readings else "fit no one language"
+            raise self.fault(
+                min(words.values()),
+                f"is among month names that {problem}: {listed(list(words))}. "
+                f"Mend them, or set {how('language', next(iter(readings), 'CODE'))}.",
+            )
+        return next(iter(readings.values()))
+
+    def decide(self, spellings: Mapping[int, Spelling], given: str) -> dict[int, datetime.date]:
+        months = self.months(spellings)
+        sure: dict[int, datetime.date] = {}
+        open_: dict[int, dict[str, datetime.date]] = {}
+        for code, spelling in spellings.items():
+            days = {order: _day(parts, spelling.step, months) for order, parts in spelling.readings.items()}
+            valid = {order: day for order, day in days.items() if day}
+            if not valid:
+                raise self.fault(code, "is not in the calendar. Mend the cell.")
+            if "" in valid:
+                sure[code] = valid[""]
+            else:
+                open_[code] = valid
+        if not open_:
+            return sure
+        order = self.order(open_, given)
+        chosen = {code: days[order] for code, days in open_.items()}
+        swappable = [code for code, day in sure.items() if day.day <= 12 and day.day != day.month]
+        if (
+            self.column.stored is not None
+            and not given
+            and swappable
+            and max(day.day for day in sure.values()) <= 12 < min(day.day for day in chosen.values())
+        ):
+            raise self.fault(
+                swappable[0],
+                f"is a date cell, but {self.cite(min(chosen))} is text, like every day after the 12th. The "
+                "spreadsheet has probably swapped day and month in the others. Import the data again or, if "
+                f"they are right, set {how('dates', order)}.",
+            )
+        return sure | chosen
+
+    def order(self, cells: Mapping[int, Mapping[str, datetime.date]], given: str) -> str:
+        against = {o: next((code for code, days in cells.items() if o not in days), None) for o in _ORDERS}
+        if given in _ORDERS:
+            if (code := against[given]) is not None:
+                raise self.fault(code, f"is not a {given} date. Mend the cell, or change the option dates.")
+            return given
+        fitting = [order for order in _ORDERS if against[order] is None]
+        if not fitting:
+            one, other = against["month-first"], against["day-first"]
+            assert one is not None and other is not None
+            raise self.fault(
+                one, f"and {self.cite(other)} differ in the order of day and month. Use one order."
+            )
+        # Excel's 22-Oct-08 has no year-first twin in any locale.
+        if "day-first" in fitting and all(re.match(r"\d\d?-[^\W\d]+-", self.texts[code]) for code in cells):
+            return "day-first"
+        for code, days in cells.items():
+            if len({days[order] for order in fitting}) > 1:
+                raise self.fault(
+                    code,
+                    f"may be {' or '.join(f'{days[order]} ({order})' for order in fitting)}, and "
+                    "no date in the "
+                    f"column tells which. Set {how('dates', fitting[0])} or "
+                    f"{' or '.join(f'dates={order}' for order in fitting[1:])}.",
+                )
+        return fitting[0]
+
+
+def _day(parts: Parts, step: str, months: Mapping[str, int]) -> datetime.date | None:
+    year, month, day = parts
+    try:
+        if step == "W":
+            return datetime.date.fromisocalendar(year, day, 1)
+        return datetime.date(year, months[month] if isinstance(month, str) else month, day)
+    except ValueError:
+        return None
+
+
+def _by_serial(text: str, given: str) -> Spelling | None:
+    if not (serial := re.fullmatch(r"(\d{3,5})(?:[.,](\d+))?", text)):
+        return None
+    zero = datetime.date(1904, 1, 1) if given == "excel-1904" else datetime.date(1899, 12, 30)
+    day = zero + datetime.timedelta(int(serial[1]))
+    return Spelling({"": (day.year, day.month, day.day)}, clock=86400 * float(f"0.{serial[2] or 0}"))
+
+
+def _by_pattern(text: str, pattern: str) -> Spelling | None:
+    try:
+        time = datetime.datetime.strptime(text, pattern)  # noqa: DTZ007
+    except (ValueError, re.error):
+        return None
+    step = "D" if re.search("%[dj]", pattern) else "M" if re.search("%[mbB]", pattern) else "Y"
+    clock = 3600 * time.hour + 60 * time.minute + time.second
+    return (
+        Spelling({"": (time.year, time.month, time.day)}, step, clock)
+        if re.search("%[yY]", pattern)
+        else None
+    )

@@ -1,0 +1,200 @@
+"""Parses a column of numbers, deciding its decimal mark from the whole column."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from repsi.tables.grid import Body, Cells, Column, Floats, Integers, distinct, first_row, raw_bytes
+from repsi.tables.names import fold, listed, quoted
+from repsi.tables.number_spelling import SHEET_ERROR, Spelling, is_missing, spell_number
+from repsi.tables.source import how
+
+_COMMON_MISSING = ("", ".", ":", "NA", "N/A", "#N/A", "#N/A N/A", "null", "NULL")
+_TRUTH = {"true": 1.0, "false": 0.0, "igaz": 1.0, "hamis": 0.0, "wahr": 1.0, "falsch": 0.0}
+_MARKS = {".": "point", ",": "comma"}
+_CHOOSE_MARK = f"{how('decimal', 'point')} or decimal=comma"
+_CHOOSE_PERCENT = f"Read 5% as 0.05 with {how('percent', 'fraction')}, or as 5 with percent=keep."
+
+
+def parse_numbers(body: Body, column: Column, percent: str | None = None, fraction: bool = False) -> Floats:
+    """Correctly rounded doubles. `percent` is what a % sign means unless the options say so.
+
+    For a `fraction`, a % sign in the header holds for every cell.
+    """
+    cells = body.cells(column)
+    headed = fraction and any("%" in t or fold(t) == "percent" for t in (column.name, column.unit))
+    headed = headed and body.options.get("percent") != "keep"
+    typed = pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type) or cells.type == pa.bool_()
+    values = None
+    if typed and not headed and "missing" not in body.options:
+        values = cells.cast(pa.float64(), safe=False).to_numpy()
+    elif cells.type == pa.string() and column.stored is None and not headed:
+        values = _plain_numbers(cells, body)
+    if values is None or np.isinf(values).any():
+        values = _spelled_numbers(cells, body, column, "fraction" if fraction else percent, headed, typed)
+    return values if values.flags.writeable else values.copy()
+
+
+def _plain_numbers(cells: Cells, body: Body) -> Floats | None:
+    """The quick way, for bare digits with one sure decimal mark. None sends the column the careful way."""
+    marks = [m for m in _MARKS if any((raw_bytes(chunk) == ord(m)).any() for chunk in cells.chunks)]
+    if len(marks) > 1 or "missing" in body.options:
+        return None
+    if marks and marks[0] != body.options.get("decimal"):
+        proof = rf"^-?(0?|\d{{4,}})[{marks[0]}]\d|[{marks[0]}](\d\d?|\d{{4,}})$"
+        proven = (pc.any(pc.match_substring_regex(part, proof)).as_py() for part in (cells[:999], cells))
+        if "decimal" in body.options or not (
+            next(proven) or _mark_of_file(body, marks[0]) == marks[0] or next(proven)
+        ):
+            return None
+    values, start, gaps = np.empty(len(cells)), 0, False
+    for chunk in cells.chunks:
+        chunk = pc.replace_substring(chunk, ",", ".") if marks == [","] else chunk
+        try:
+            numbers = None if gaps else chunk.cast(pa.float64())
+        except pa.ArrowInvalid:
+            numbers, gaps = None, True
+        try:
+            if numbers is None:
+                numbers = pc.if_else(pc.is_in(chunk, pa.array(_COMMON_MISSING)), None, chunk).cast(
+                    pa.float64()
+                )
+        except pa.ArrowInvalid:
+            return None
+        values[start : start + len(chunk)] = numbers.to_numpy(zero_copy_only=False)
+        start += len(chunk)
+    return values
+
+
+def _spelled_numbers(
+    cells: Cells, body: Body, column: Column, percent: str | None, headed: bool, typed: bool
+) -> Floats:
+    codes, dictionary = distinct(cells)
+    texts: list[str] = dictionary.to_pylist()
+    exact = set(range(len(texts))) if typed else set()
+    if column.stored is not None:
+        # The number 1.234 and the text "1.234" must not share a code.
+        codes = np.where(np.isnan(column.stored), codes, codes + len(texts))
+        exact, texts = set(range(len(texts), 2 * len(texts))), texts * 2
+    own = body.options.get("missing", ())
+    values = np.full(len(texts), np.nan)
+    spellings: dict[int, Spelling] = {}
+    errors = []
+    for code in np.flatnonzero(np.bincount(codes)).tolist():
+        text = texts[code]
+        if spelling := None if text in own else spell_number(text):
+            if code in exact:
+                spelling = Spelling(dict.fromkeys(_MARKS, spelling.readings["."]), spelling.power, "", "")
+            spellings[code] = spelling
+        elif text.lower() in _TRUTH:
+            values[code] = _TRUTH[text.lower()]
+        elif text not in own and not is_missing(text):
+            raise body.fault(
+                column,
+                first_row(codes, [code]),
+                f"{quoted(text)} is not a number. Mend the cell or, if it means that there is no value, "
+                f"set {how('missing', text if text.isprintable() and len(text) < 20 else 'TEXT')}.",
+            )
+        elif SHEET_ERROR.fullmatch(text):
+            errors.append(text)
+    if errors:
+        column.note(f"the spreadsheet errors {listed(errors)} were read as missing.")
+    mark = _decimal_mark(spellings, texts, codes, body, column)
+    divide = _units(spellings, texts, codes, body, column, percent, headed)
+    for code, spelling in spellings.items():
+        values[code] = spelling.value(mark, -2 if headed or (divide and spelling.unit == "%") else 0)
+        if math.isinf(values[code]):
+            raise body.fault(
+                column, first_row(codes, [code]), f"{quoted(texts[code])} is too large. Mend it."
+            )
+    return values[codes]
+
+
+def _decimal_mark(
+    spellings: Mapping[int, Spelling], texts: list[str], codes: Integers, body: Body, column: Column
+) -> str:
+    proofs = {spelling.mark: code for code, spelling in reversed(list(spellings.items())) if spelling.mark}
+    if given := body.options.get("decimal"):
+        if wrong := [code for mark, code in proofs.items() if mark != given]:
+            raise body.fault(
+                column,
+                first_row(codes, wrong),
+                f"{quoted(texts[wrong[0]])} is not a number with a decimal {_MARKS[given]}. "
+                "Mend the cell, or change the option decimal.",
+            )
+        return str(given)
+    if len(proofs) > 1:
+        raise body.fault(
+            column,
+            first_row(codes, [proofs[","]]),
+            f"{quoted(texts[proofs[',']])} has a decimal comma, but {quoted(texts[proofs['.']])} on "
+            f"{body.at(first_row(codes, [proofs['.']]))} has a decimal point. Use one mark in a column.",
+        )
+    doubtful = next((code for code, spelling in spellings.items() if spelling.ambiguous), None)
+    if proofs or doubtful is None:
+        return next(iter(proofs), ".")
+    text, spelling = texts[doubtful], spellings[doubtful]
+    written = "." if "." in text else ","
+    if (mark := _mark_of_file(body, written)) is None:
+        raise body.fault(
+            column,
+            first_row(codes, [doubtful]),
+            f"{quoted(text)} may be {spelling.value('.'):.15g} or {spelling.value(','):.15g}, and nothing in "
+            f"the file tells which. Name the decimal mark with {_CHOOSE_MARK}.",
+        )
+    if mark != written:
+        column.note(
+            f"{quoted(text)} was read as {spelling.value(mark):.15g}, since other columns have a decimal "
+            f"{_MARKS[mark]}."
+        )
+    return mark
+
+
+def _mark_of_file(body: Body, written: str) -> str | None:
+    """The mark that the other columns prove. Between commas, a point is a decimal point unless they object."""
+    if body.marks is None:
+        spellings = (spell_number(text) for other in body.columns for text in other.sample[:60])
+        body.marks = {spelling.mark for spelling in spellings if spelling and spelling.mark}
+    if body.separator == "," and written == ".":
+        return None if "," in body.marks else "."
+    return next(iter(body.marks)) if len(body.marks) == 1 else None
+
+
+def _units(
+    spellings: Mapping[int, Spelling],
+    texts: list[str],
+    codes: Integers,
+    body: Body,
+    column: Column,
+    percent: str | None,
+    headed: bool,
+) -> bool:
+    """Notes what stood beside the numbers, and says whether those with % are to be divided by 100."""
+    if flags := sorted({spelling.flag for spelling in spellings.values()} - {""}):
+        column.note(f"the flags {listed(flags)} after values were dropped.")
+    units = {
+        s.unit: code for code, s in reversed(list(spellings.items())) if s.unit or s.value(s.mark or ".")
+    }
+    named = [unit for unit in units if unit]
+    meaning = body.options.get("percent", percent)
+    unsure = "%" in units and "" in units and "percent" not in body.options and not headed
+    if len(named) > 1 or unsure:
+        one, other = (units[unit] for unit in (named if len(named) > 1 else ["%", ""])[:2])
+        raise body.fault(
+            column,
+            first_row(codes, [one]),
+            f"{quoted(texts[one])} and {quoted(texts[other])} on {body.at(first_row(codes, [other]))} may "
+            f"differ in unit. {'Use one unit in a column.' if len(named) > 1 else _CHOOSE_PERCENT}",
+        )
+    if named == ["%"] and meaning is None:
+        text = quoted(texts[units["%"]])
+        raise body.fault(column, first_row(codes, [units["%"]]), f"{text} has a % sign. {_CHOOSE_PERCENT}")
+    divide = headed or (named == ["%"] and meaning == "fraction")
+    if divide:
+        column.note("percentages were divided by 100.")
+    elif named:
+        column.note(f"the {named[0]} sign was dropped, and the numbers kept as written.")
+    return divide

@@ -1,0 +1,57 @@
+"""A first look at a cell, to find where a table starts and what its columns hold."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from enum import Enum
+from functools import lru_cache
+
+from repsi.tables.date_spelling import spell_date
+from repsi.tables.number_spelling import is_missing, spell_number
+
+
+class Shape(Enum):
+    EMPTY = "empty"
+    TEXT = "text"
+    NUMBER = "numbers"
+    DATE = "dates"
+
+
+VALUES = (Shape.NUMBER, Shape.DATE)
+
+
+@lru_cache(maxsize=1 << 15)
+def shape(text: str) -> Shape:
+    """What reads as both, such as 2008 or 20081022, is a number here."""
+    if len(text) > 400:
+        return Shape.TEXT
+    if re.fullmatch(r"-?[0-9]+([.,][0-9]+)?", text):
+        return Shape.NUMBER
+    if is_missing(text):
+        return Shape.EMPTY
+    if spell_number(text):
+        return Shape.NUMBER
+    return Shape.DATE if spell_date(text) else Shape.TEXT
+
+
+def usual_shape(texts: Iterable[str]) -> Shape:
+    """The commonest shape that is not empty. A tie goes to values, so that a bad cell is not overlooked."""
+    counts = Counter(map(shape, texts))
+    best = max((Shape.DATE, Shape.NUMBER, Shape.TEXT), key=counts.__getitem__)
+    return best if counts[best] else Shape.EMPTY
+
+
+def may_be_date(text: str) -> bool:
+    """Also true of a number that would be a date in a column of dates."""
+    if shape(text) is not Shape.NUMBER:
+        return shape(text) is Shape.DATE
+    if re.fullmatch(r"[1-7]\d{4}([.,]\d+)?", text):
+        return True
+    spelling = spell_date(text)
+    return spelling is not None and any(
+        isinstance(m, int) and 1 <= m <= 12 and d <= 31 for _, m, d in spelling.readings.values()
+    )
+
+
+def is_compact_day(text: str) -> bool:
+    return bool(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])", text))

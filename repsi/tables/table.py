@@ -1,0 +1,171 @@
+"""Reads a table whose columns the caller names and types."""
+
+import difflib
+import unicodedata
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from models.errors import InputError
+from repsi.tables.dates import STEPS, parse_dates
+from repsi.tables.grid import Body, Column, Integers, distinct, first_row, raw_bytes
+from repsi.tables.loading import load
+from repsi.tables.names import fold, listed, matches, quoted
+from repsi.tables.numbers import parse_numbers
+from repsi.tables.source import Source
+
+Kind = str
+"""One of text, category, number, fraction, integer, date, month, quarter and year."""
+
+_NO_TEXT = ("", ".", ":", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "#N/A", "#N/A N/A")
+# The steps that fall wholly within one period of each kind.
+_FITS = {"date": "DWMQHY", "month": "DM", "quarter": "DMQ", "year": "DMQHY"}
+
+
+@dataclass(frozen=True)
+class Table:
+    """`notes` are sentences for the user, on whatever was skipped, dropped or assumed."""
+
+    frame: pd.DataFrame
+    notes: tuple[str, ...] = ()
+
+
+def read_table(
+    source: Source,
+    required: Mapping[str, Kind] | None = None,
+    optional: Mapping[str, Kind] | None = None,
+    others: Kind | None = None,
+) -> Table:
+    """The asked-for columns under the asked-for names, in the file's order and indexed by its lines.
+
+    `others` is the kind of all remaining columns, which keep their own names; None drops them. A
+    "fraction" is a number for which 5% means 0.05. An "integer" or "year" is a pandas Int64.
+    """
+    kinds = {**(optional or {}), **(required or {})}
+    body = load(source, kinds, series=False)
+    found = _find(body, kinds, required or {})
+    plan: dict[str, tuple[Column, Kind]] = {}
+    for column in body.columns:
+        if asked := [name for name in found if found[name] is column]:
+            plan |= {name: (column, kinds[name]) for name in asked}
+        elif others and column.name not in found:
+            if column.name in plan:
+                raise InputError(f"{body.place}: two columns are called {quoted(column.name)}. Rename one.")
+            plan[column.name] = (column, others)
+    with ThreadPoolExecutor(min(pa.cpu_count(), 4)) as pool:
+        arrays = list(pool.map(lambda item: convert(body, *item), plan.values()))
+    frame = pd.DataFrame(dict(zip(plan, arrays, strict=True)), index=body.lines.rename("line"), copy=False)
+    return Table(frame, body.all_notes())
+
+
+def _find(body: Body, kinds: Mapping[str, Kind], required: Mapping[str, Kind]) -> dict[str, Column]:
+    renamed = body.options.get("rename", {})
+    labels = [(column.name, *column.labels) for column in body.columns]
+    own = [column.name for column in body.columns]
+    found = {}
+    for name in kinds:
+        written = renamed.get(name, name)
+        # A column that bears another asked-for name exactly is not this one.
+        fitting = [
+            body.columns[n]
+            for n in matches(written, labels)
+            if own[n] == written or name in renamed or own[n] not in kinds
+        ]
+        if len(fitting) > 1 and not all(column.load().equals(fitting[0].load()) for column in fitting):
+            raise InputError(
+                f"{body.place}: the columns {listed([column.name for column in fitting])} could each be "
+                f'{name!r}. Remove all but one, or choose with rename = {{ {name} = "COLUMN" }}.'
+            )
+        if fitting:
+            found[name] = fitting[0]
+            if name not in renamed and fold(fitting[0].name) != fold(name):
+                fitting[0].note(
+                    f"read as {name!r}, with no change of unit."
+                    if kinds[name] == "number"
+                    else f"read as {name!r}."
+                )
+        elif name in required or name in renamed:
+            near = difflib.get_close_matches(written, [other for other in own if other not in kinds], n=1)
+            raise InputError(
+                f"{body.place}: there is no column {written!r} among {listed(own, 12)} ({body.facts[-1]}). "
+                f"Add it or, if it has another name, give the file the option "
+                f'rename = {{ {name} = "{near[0] if near and near[0].isprintable() else "COLUMN"}" }}.'
+            )
+    return found
+
+
+def convert(body: Body, column: Column, kind: Kind) -> Any:
+    if kind in ("number", "fraction"):
+        return parse_numbers(body, column, fraction=kind == "fraction")
+    if kind == "integer":
+        return _integers(body, column)
+    if kind in _FITS:
+        return _periods(body, column, kind)
+    if kind == "category":
+        codes, texts = labels_of(body, column)
+        categories = pd.CategoricalDtype(pd.Index(pd.array(texts, dtype="str")))
+        return pd.Categorical.from_codes(codes, dtype=categories, validate=False)
+    if kind == "text":
+        return pd.array(_texts(body, column), dtype="str")
+    raise ValueError(f"unknown kind of column {kind!r}")
+
+
+def _texts(body: Body, column: Column) -> Any:
+    cells = body.cells(column)
+    if cells.type == pa.string() and body.separator:
+        absent = pc.is_in(cells, pa.array([*_NO_TEXT, *body.options.get("missing", ())]))
+        if not pc.any(absent).as_py() and all(raw_bytes(c).min(initial=0) >= 0 for c in cells.chunks):
+            return cells
+    codes, texts = labels_of(body, column)
+    return texts.take(pa.array(codes, mask=codes < 0))
+
+
+def labels_of(body: Body, column: Column, keep: bool = False) -> tuple[Integers, Any]:
+    """Each row's code, -1 if missing, and the sorted texts, so that the order of rows does not matter.
+
+    With `keep`, no text counts as missing: in a key of several parts, NA may be Namibia.
+    """
+    codes, texts = distinct(body.cells(column))
+    if raw_bytes(texts).min(initial=0) < 0:
+        # Arrow's own utf8_normalize does not compose accents.
+        texts = pa.array([unicodedata.normalize("NFC", text).strip("\u200b") for text in texts.to_pylist()])
+    absent = pc.is_in(
+        texts, pa.array([] if keep else [*_NO_TEXT, *body.options.get("missing", ())], pa.string())
+    )
+    if words := [text for text in texts.filter(absent).to_pylist() if text]:
+        column.note(f"{listed(words)} was read as missing.")
+    kept = texts.filter(pc.invert(absent)).unique().sort()
+    return pc.index_in(texts, kept).fill_null(-1).to_numpy().take(codes), kept
+
+
+def _integers(body: Body, column: Column) -> Any:
+    values = parse_numbers(body, column)
+    absent = np.isnan(values)
+    values[absent] = 0
+    with np.errstate(invalid="ignore"):
+        whole = values.astype(np.int64)
+    if (whole != values).any() or max(values.max(), -values.min()) >= 2**53:
+        row = int(((whole != values) | (np.abs(values) >= 2**53)).argmax())
+        raise body.fault(
+            column, row, f"{values[row]} is not a whole number of at most 15 digits. Mend the cell."
+        )
+    return pd.arrays.IntegerArray(whole, absent)
+
+
+def _periods(body: Body, column: Column, kind: Kind) -> Any:
+    dates = parse_dates(body, column)
+    if dates.step not in _FITS[kind]:
+        row = first_row(dates.codes, np.flatnonzero(~np.isnat(dates.days)))
+        example = {"month": "2008-10", "quarter": "2008Q3", "year": "2008"}[kind]
+        raise body.fault(column, row, f"this is a {STEPS[dates.step]}, not a {kind}. Write it as {example}.")
+    days = pd.DatetimeIndex(dates.days.astype("datetime64[us]"))
+    if kind == "date":
+        return days.to_numpy().take(dates.codes)
+    periods = days.year.astype("Int64").array if kind == "year" else days.to_period(kind[0].upper()).array
+    return periods.take(dates.codes)
