@@ -12,7 +12,7 @@ def start_log() -> None:
         logging.getLogger(name).setLevel(logging.INFO)
     for name in ("kafka", "aiokafka"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
-    for name in ("faust", "mode"):
+    for name in ("faust", "mode", "stream.kafka.patches"):
         logging.getLogger(name).setLevel(logging.ERROR)
 
 

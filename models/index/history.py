@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from models.index.arrays import Flags, Floats, Ints
-from models.index.levels import ALL_CLEAR, LEVELS
+from models.index.levels import LEVELS, threshold_for
 from models.index.spec import IndexSpec
 
 
@@ -39,10 +39,6 @@ class History:
     def dates(self) -> pd.DatetimeIndex:
         return pd.DatetimeIndex(self.days.astype("datetime64[D]"), name="date")
 
-    def threshold(self, row: int, alert: str) -> float:
-        """The threshold that an alert or level is measured by; for `calm`, the one that it is under."""
-        return float(self.thresholds[row, {"calm": 0, "warning": 0, ALL_CLEAR: 2}.get(alert, 1)])
-
     def index_frame(self) -> pd.DataFrame:
         names = list(self.spec.segments)
         levels = [LEVELS[level] for level in self.levels]
@@ -56,7 +52,9 @@ class History:
                 "date": self.dates[rows],
                 "alert": [alert for _, alert in self.alerts],
                 "index": self.values[rows],
-                "threshold": [self.threshold(row, alert) for row, alert in self.alerts],
+                "threshold": [
+                    threshold_for(alert, self.thresholds[row].tolist()) for row, alert in self.alerts
+                ],
                 "level": [LEVELS[self.levels[row]] for row in rows],
             }
         )

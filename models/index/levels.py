@@ -26,6 +26,11 @@ class Climb(NamedTuple):
     standing: Standing
 
 
+def threshold_for(alert: str, thresholds: Sequence[float]) -> float:
+    """Which of warning, critical and exit an alert is measured by; for `calm`, the one that it is under."""
+    return thresholds[{"calm": 0, "warning": 0, ALL_CLEAR: 2}.get(alert, 1)]
+
+
 def climb(
     start: Standing,
     values: Iterable[float],
