@@ -1,0 +1,64 @@
+"""`repsi index`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from models.errors import InputError
+from models.index.compute import compute
+from repsi.market import load_market
+from repsi.output import write_csv, write_text
+from repsi.tables import ReadOptions, parse_sources
+from stream.commands.data import Data, MarketFile, read_daily, say
+
+
+def command(
+    market_file: MarketFile,
+    data: Data,
+    out: Annotated[Path, Option(metavar="F.csv", help="The index by day.")],
+    alerts: Annotated[Path | None, Option(metavar="A.csv", help="The alerts.")] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="P.html", help="A page of charts that works offline.")
+    ] = None,
+    allow_missing: Annotated[
+        bool, Option("--allow-missing", help="Go on without series that the files lack.")
+    ] = False,
+    read: ReadOptions = None,
+) -> None:
+    """Compute a market's whole history from files of daily values."""
+    market = load_market(market_file)
+    taken = {path.resolve() for path in (market_file, *(source.path for source in parse_sources(data, read)))}
+    for path in filter(None, (out, alerts, plot)):
+        if path.resolve() in taken:
+            raise InputError(f"{path} is already an input or an output. Choose another name.")
+        taken.add(path.resolve())
+
+    daily = read_daily(market, data, read)
+    if (missing := [name for name in market.series_names if name not in daily]) and not allow_missing:
+        raise InputError(
+            f"{', '.join(data)}: no value for {', '.join(missing)}, which {market_file} uses. Add the data "
+            "(NAME=FILE[:COLUMN] names a series), or give --allow-missing for a degraded index."
+        )
+    computed = compute(market, daily)
+    for warning in computed.warnings:
+        say(f"warning: {warning}")
+    history = computed.history
+    if not len(history):
+        raise InputError(
+            f"{', '.join(data)}: {computed.trading_days:,} trading days give no index, with warmup_days = "
+            f"{market.warmup_days} and the indicators' windows. Give more days, or lower those in {market_file}."
+        )
+    frame = history.index_frame()
+    write_csv(frame, out)
+    if alerts is not None:
+        write_csv(history.alert_frame(), alerts)
+    if plot is not None:
+        from stream.history_page import history_page
+
+        write_text(history_page(market, computed), plot)
+    last = frame.iloc[-1]
+    say(
+        f"{len(frame):,} days and {len(history.alerts):,} alerts. "
+        f"On {last['date']:%Y-%m-%d} the index is {last['index']:.3f}: {last['level']}."
+    )

@@ -1,0 +1,1 @@
+"""The intake through Faust on Apache Kafka."""

@@ -1,0 +1,157 @@
+"""Every change that we make to Faust's consumer.
+
+Stock Faust resumes from offsets that it commits to Kafka, and after a rebalance it can drop fetched messages
+without a word (faust-streaming/faust 596). Here only the stored offset counts:
+
+- Each fetch of a partition reaches the agent as one message, a `Fetched`, which says where it starts and ends.
+  The agent can thus tell a dropped fetch from the honest gap that a transaction marker leaves, and rewind.
+  An idle partition sends empty ones, so that a dropped last fetch is noticed too.
+- A partition is read only from an offset that the agent has named. An offset that the log no longer has is
+  reported, never reset.
+- Ticks of aborted transactions are not read.
+"""
+
+import asyncio
+import time
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from aiokafka.errors import NoOffsetForPartitionError, OffsetOutOfRangeError
+from aiokafka.structs import ConsumerRecord, TopicPartition
+from faust.serializers.schemas import Schema
+from faust.transport.drivers import aiokafka as driver
+
+HEARTBEAT_SECONDS = 0.5
+_POLL_SECONDS = 0.2
+
+
+class Start(NamedTuple):
+    """Where to read from. A new `epoch` means a rewind; fetches of older epochs are void."""
+
+    epoch: int
+    offset: int
+
+
+@dataclass(frozen=True)
+class Fetched:
+    """All that a partition holds from `start` up to `end`."""
+
+    partition: int
+    epoch: int
+    start: int
+    end: int
+    highwater: int | None
+    records: list[Any]
+
+
+@dataclass
+class Reins:
+    """Shared between Faust's consumer thread and the monitor's. Each field is replaced whole, by one of them."""
+
+    starts: dict[int, Start] = field(default_factory=dict)
+    out_of_range: bool = False
+
+
+class Untouched(Schema[Any, Any]):
+    """Hands a `Fetched` to the agent as it is."""
+
+    def loads_key(self, app: Any, message: Any, **_: Any) -> Any:
+        return None
+
+    def loads_value(self, app: Any, message: Any, **_: Any) -> Any:
+        return message.value
+
+
+class _Thread(driver.AIOKafkaConsumerThread):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._reins: Reins = self.transport.reins  # type: ignore[attr-defined]
+        self._assignment: Any = None
+        self._cursors: dict[Any, Start] = {}
+        self._reported_at = 0.0
+        self._serial = 0
+
+    def _create_worker_consumer(self, transport: Any) -> Any:
+        consumer = super()._create_worker_consumer(transport)
+        consumer._isolation_level = "read_committed"
+        # A long poll for idle partitions holds up a busy one on the same broker; Faust's lasts 1.5 s.
+        consumer._fetch_max_wait_ms = 50
+        return consumer
+
+    async def _fetch_records(
+        self,
+        consumer: Any,
+        active_partitions: Any,
+        timeout: float | None = None,
+        max_records: int | None = None,  # noqa: ASYNC109
+    ) -> Any:
+        assignment = self._seek(consumer, set(active_partitions or ()))
+        if not self._cursors:  # aiokafka takes no partitions to mean all of them.
+            await asyncio.sleep(_POLL_SECONDS)
+            return {}
+        try:
+            found = await super()._fetch_records(consumer, set(self._cursors), _POLL_SECONDS, max_records)
+        except (OffsetOutOfRangeError, NoOffsetForPartitionError) as error:
+            self._reins.out_of_range |= isinstance(error, OffsetOutOfRangeError)
+            self._cursors = {}
+            await asyncio.sleep(_POLL_SECONDS)
+            return {}
+        if not assignment.active:
+            return {}
+        if heartbeat := time.monotonic() - self._reported_at >= HEARTBEAT_SECONDS:
+            self._reported_at = time.monotonic()
+        return {
+            partition: [
+                self._envelope(partition, assignment.state_value(partition), found.get(partition, []))
+            ]
+            for partition in self._cursors
+            if heartbeat or partition in found
+        }
+
+    def _seek(self, consumer: Any, active: set[Any]) -> Any:
+        """Puts each active partition where the agent wants it, after an assignment or a rewind."""
+        subscription = consumer._subscription.subscription
+        assignment = subscription.assignment if subscription else None
+        cursors = self._cursors if assignment is self._assignment else {}
+        self._assignment, self._cursors = assignment, {}
+        if assignment is None or not assignment.active:
+            return assignment
+        for partition in assignment.tps & active:
+            if (start := self._reins.starts.get(partition.partition)) is None:
+                continue
+            cursor = cursors.get(partition)
+            if cursor is None or cursor.epoch != start.epoch:
+                consumer.seek(TopicPartition(*partition), start.offset)
+                cursor = start
+            self._cursors[partition] = cursor
+        return assignment
+
+    def _envelope(self, partition: Any, state: Any, records: list[Any]) -> Any:
+        epoch, start = self._cursors[partition]
+        self._cursors[partition] = Start(epoch, state.position)
+        fetched = Fetched(partition.partition, epoch, start, state.position, state.lso, records)
+        # Faust drops a message whose offset is under the last one's, so a rewind needs numbers of its own.
+        self._serial += 1
+        return ConsumerRecord(*partition, self._serial, None, 0, None, fetched, None, 0, 0, ())
+
+
+class _Consumer(driver.Consumer):
+    def _new_consumer_thread(self) -> _Thread:
+        return _Thread(self, loop=self.loop, beacon=self.beacon)
+
+    async def perform_seek(self) -> None:
+        """Offsets committed to Kafka are neither written nor trusted."""
+
+    def on_buffer_full(self, tp: Any) -> None:
+        """The full queue blocks the fetcher by itself. Faust would also idle the partition for a second."""
+
+    def verify_event_path(self, now: float, tp: Any) -> None:
+        """Faust's watchdog looks for commits. Ours is /healthz."""
+
+
+class Transport(driver.Transport):
+    Consumer = _Consumer
+
+    def __init__(self, app: Any, reins: Reins) -> None:
+        super().__init__(app.conf.broker_consumer, app)
+        self.reins = reins

@@ -1,0 +1,39 @@
+"""Readies the topics and the stored offsets, before a worker joins its group."""
+
+import time
+from collections.abc import Mapping
+
+from kafka.errors import KafkaError
+
+from repsi.broker import Broker
+from repsi.market import Market
+from repsi.store import outbox
+from repsi.store.database import Database
+from stream.kafka.topic import TickTopic, partition_of
+from stream.monitor.alerts import data_alert
+from stream.monitor.post import Audience, Post
+
+
+def ready_topics(
+    broker: Broker,
+    database: Database,
+    markets: Mapping[str, Market],
+    audience: Audience,
+    *,
+    partitions: int,
+    accept_gap: bool,
+) -> None:
+    topic = TickTopic(broker, database)
+    try:
+        broker.create_topics([topic.name], partitions)
+        broker.create_topics(map(broker.topic, ("index", "alerts", "rejected")))
+        survey = topic.accept_gaps() if accept_gap else topic.check()
+    except KafkaError as error:
+        raise broker.unreachable(error) from None
+    post, now = Post(audience), time.time()
+    with database.write() as connection:
+        for name, market in markets.items():
+            if gap := survey.gaps.get(partition_of(name, len(survey.latest))):
+                text = f"An operator has gone on past a gap in {topic.name}: {gap}. Send those days again."
+                post.raise_once(connection, data_alert(market, "ticks_lost", [], text, int(now), now))
+        outbox.queue(connection, post.letters)

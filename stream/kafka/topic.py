@@ -1,0 +1,102 @@
+"""The tick topic: where a market's ticks belong, and whether the stored offsets still fit the log."""
+
+import logging
+from contextlib import closing
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from kafka import TopicPartition
+from kafka.admin import OffsetSpec
+from kafka.errors import for_code
+from kafka.partitioner.default import murmur2
+
+from models.errors import InputError
+from repsi.broker import Broker
+from repsi.store import offsets
+from repsi.store.database import Database
+from repsi.store.offsets import Position
+
+log = logging.getLogger(__name__)
+
+
+@lru_cache(maxsize=4096)
+def partition_of(market: str, partitions: int) -> int:
+    """Where Kafka's own clients put a message with the market as its key."""
+    return int(murmur2(market.encode()) & 0x7FFFFFFF) % partitions
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The topic at one moment. `gaps` says, by partition, why the stored offset does not fit."""
+
+    topic_id: str
+    earliest: dict[int, int]
+    latest: dict[int, int]
+    stored: dict[int, Position]
+    gaps: dict[int, str]
+
+
+class TickTopic:
+    def __init__(self, broker: Broker, database: Database) -> None:
+        self.name = broker.topic("ticks")
+        self._broker = broker
+        self._database = database
+
+    def check(self) -> Survey:
+        """Raises InputError if ticks may have been lost, and gives new partitions their first offset."""
+        survey = self._survey()
+        if survey.gaps:
+            partition, gap = min(survey.gaps.items())
+            raise InputError(
+                f"{self.name} partition {partition}: {gap}, so ticks may be lost. To go on from the oldest "
+                "message, start once with --accept-gap, then send the affected days again with `repsi feed`."
+            )
+        if survey.earliest.keys() - survey.stored.keys():
+            self._begin(survey)
+        return survey
+
+    def accept_gaps(self) -> Survey:
+        """Moves each offset that does not fit to the oldest message that the log has."""
+        survey = self._survey()
+        for partition, gap in survey.gaps.items():
+            log.warning("%s partition %d: %s. Going on from its oldest message", self.name, partition, gap)
+        self._begin(survey)
+        return survey
+
+    def _begin(self, survey: Survey) -> None:
+        with self._database.write() as connection:
+            for partition in sorted(survey.gaps):
+                offsets.drop(connection, self.name, partition, survey.stored[partition])
+            for partition, earliest in sorted(survey.earliest.items()):
+                offsets.begin(connection, self.name, partition, Position(survey.topic_id, earliest))
+
+    def _survey(self) -> Survey:
+        with closing(self._broker.admin()) as admin:
+            [described] = admin.describe_topics([self.name])
+            if described["error_code"]:
+                raise for_code(described["error_code"])(self.name)
+            partitions = [each["partition_index"] for each in described["partitions"]]
+            # In this order, other workers' progress in between cannot look like a gap.
+            earliest = self._offsets(admin, partitions, OffsetSpec.EARLIEST)
+            with self._database.read() as connection:
+                stored = offsets.load(connection, self.name)
+            latest = self._offsets(admin, partitions, OffsetSpec.LATEST)
+        topic_id = str(described.get("topic_id") or "")
+        gaps = {}
+        for partition, (stored_id, offset) in stored.items():
+            if stored_id != topic_id or partition not in latest:
+                gaps[partition] = "the topic has been deleted and made anew since the store last read it"
+            elif offset < earliest[partition]:
+                gaps[partition] = (
+                    f"offsets {offset} to {earliest[partition] - 1} expired before they were read"
+                )
+            elif offset > latest[partition]:
+                gaps[partition] = f"the store is at offset {offset}, but the log ends at {latest[partition]}"
+        return Survey(topic_id, earliest, latest, stored, gaps)
+
+    def _offsets(self, admin: Any, partitions: list[int], which: Any) -> dict[int, int]:
+        found = admin.list_partition_offsets(
+            {TopicPartition(self.name, number): which for number in partitions}
+        )
+        return {partition.partition: answer.offset for partition, answer in found.items()}

@@ -1,0 +1,1 @@
+"""Turns ticks into daily values, the index and alerts, in one transaction."""

@@ -1,0 +1,170 @@
+"""One market on the move: the open day, closes and revisions."""
+
+import math
+import time
+
+import msgspec
+import numpy as np
+from sqlalchemy import Connection
+
+from models.index.arrays import day_date
+from models.index.engine import Engine
+from models.index.history import History
+from models.index.levels import LEVELS
+from repsi.messages import Alert, Detail, detail, readings
+from repsi.status import SeriesState
+from repsi.store import alerts as alert_store
+from repsi.store import history as history_store
+from repsi.store import markets
+from repsi.store.history import Publication
+from stream.monitor.alerts import correction_alert, level_alert
+from stream.monitor.ledger import Entry, Ledger
+from stream.monitor.post import Post
+from stream.monitor.screen import Dated
+
+# A day whose close time has passed waits this long for the rest of its ticks, as in a backfill,
+QUIET_SECONDS = 2.0
+# but no longer than this.
+PATIENCE_SECONDS = 60.0
+
+
+class LiveMarket:
+    """Rebuilt from the store on start. After a failed transaction it is ahead of the store, and is thrown away."""
+
+    def __init__(self, connection: Connection, stored: markets.StoredMarket) -> None:
+        self.market = stored.definition
+        self.sequence = stored.sequence
+        self.state = stored.state
+        self.ticked_at = self.published_at = time.monotonic()
+        self._overdue: tuple[int, float] | None = None
+        self._ledger = Ledger(connection, self.market, stored.slots)
+        self._engine = Engine(self.market)
+        self._closes: list[Detail] = []
+        self._closed_series: dict[str, SeriesState] = {}
+        self._close_rows(0, self._closed_count())
+
+    @property
+    def is_quiet(self) -> bool:
+        return time.monotonic() - self.ticked_at >= QUIET_SECONDS
+
+    def enter(self, connection: Connection, ticks: list[Dated], now: float) -> Entry:
+        state = self.state
+        self.ticked_at = time.monotonic()
+        entry = self._ledger.enter(connection, ticks, now)
+        if entry.newest_stamp > -math.inf:
+            state.newest_tick_at = max(state.newest_tick_at or -math.inf, min(entry.newest_stamp, now))
+        day = entry.first_changed_day
+        if day is not None and state.closed_through is not None and day <= state.closed_through:
+            state.revise_from = day if state.revise_from is None else min(day, state.revise_from)
+        return entry
+
+    def close_is_due(self, now: float) -> bool:
+        """Whether the clock closes the last day."""
+        if self._closed_count() == len(self._ledger.days):
+            return False
+        day = int(self._ledger.days[-1])
+        if now < self.market.close_of(day_date(day)):
+            return False
+        if self._overdue is None or self._overdue[0] != day:
+            self._overdue = day, time.monotonic()
+        return self.is_quiet or time.monotonic() - self._overdue[1] >= PATIENCE_SECONDS
+
+    def publish(self, connection: Connection, post: Post, now: float, *, close_last: bool) -> None:
+        """Brings the index up to date with the daily values: revision, closes, then the open day."""
+        state, days = self.state, self._ledger.days
+        self.published_at = time.monotonic()
+        closed = self._closed_count()
+        closing = max(closed, len(days) - (not close_last))
+        if state.revise_from is not None:
+            self._revise(connection, post, closing, now)
+        elif closing > closed:
+            self._record(connection, post, self._close_rows(closed, closing), int(days[closed]), now)
+        if closing:
+            state.closed_through = int(days[closing - 1])
+        state.closed_level = self._closes[-1].level if self._closes else None
+        state.trading_days, state.series = self._engine.trading_days, self._closed_series
+        shown = self._closes + (self._try_open_day(connection, post, now) if closing < len(days) else [])
+        was = state.latest
+        state.previous, state.latest = [None, None, *shown][-2:]
+        if was and was.provisional and not (state.latest and state.latest.date >= was.date):
+            post.index(self.market.market, self.sequence + 1, [Publication(was, 0, withdrawn=True)], now)
+
+    def save(self, connection: Connection) -> None:
+        markets.advance(connection, self.market.market, self.sequence, self.state)
+        self.sequence += 1
+
+    def _closed_count(self) -> int:
+        through = self.state.closed_through
+        return 0 if through is None else int(self._ledger.days.searchsorted(through, side="right"))
+
+    def _close_rows(self, start: int, stop: int) -> History:
+        days, values = self._ledger.days[:stop], self._ledger.values[:stop]
+        history = self._engine.close(days[start:], values[start:])
+        self._closes = [*self._closes, *(detail(history, row) for row in range(len(history))[-2:])][-2:]
+        known = ~np.isnan(values)
+        trading = known.any(axis=1)
+        since = known[trading][::-1]
+        self._closed_series = {}
+        for column, name in enumerate(self.market.series_names):
+            missed = int(since[:, column].argmax()) if len(since) else 0
+            seen = len(since) > 0 and since[missed, column]
+            last = day_date(int(days[trading][-1 - missed])) if seen else None
+            self._closed_series[name] = SeriesState(last, missed if seen else len(since))
+        return history
+
+    def _revise(self, connection: Connection, post: Post, closing: int, now: float) -> None:
+        state = self.state
+        assert state.revise_from is not None
+        self._engine, self._closes = Engine(self.market), []
+        history = self._close_rows(0, closing)
+        self._record(connection, post, history, state.revise_from, now)
+        state.revise_from, state.revisions = None, state.revisions + 1
+        if state.closed_level is None or state.closed_through is None:
+            return
+        then = int(history.days.searchsorted(state.closed_through, side="right"))
+        if not then or LEVELS[history.levels[then - 1]] != state.closed_level:
+            reading = self._closes[-1] if self._closes else None
+            day = day_date(state.closed_through)
+            alert = correction_alert(self.market, reading, state.closed_level, day, self.sequence + 1, now)
+            post.raise_once(connection, self._dated(alert, post, now))
+
+    def _record(
+        self, connection: Connection, post: Post, history: History, first_day: int, now: float
+    ) -> None:
+        name, first = self.market.market, day_date(first_day)
+        start = int(history.days.searchsorted(first_day))
+        changed = history_store.replace_from(
+            connection, name, first, readings(history, slice(start, None)), now
+        )
+        post.index(name, self.sequence + 1, changed, now)
+        due = [
+            self._dated(level_alert(self.market, detail(history, row), alert, now), post, now)
+            for row, alert in history.alerts
+            if row >= start
+        ]
+        for alert in alert_store.replace_from(connection, name, first, due):
+            post.announce(alert)
+
+    def _try_open_day(self, connection: Connection, post: Post, now: float) -> list[Detail]:
+        day, values = int(self._ledger.days[-1]), self._ledger.values[-1].tolist()
+        today = SeriesState(day_date(day), 0)
+        self.state.series = {
+            name: today if value == value else closed
+            for (name, closed), value in zip(self._closed_series.items(), values, strict=True)
+        }
+        history = self._engine.provisional(day, values)
+        if not len(history):
+            return []
+        reading, was = detail(history, 0, provisional=True), self.state.latest
+        if was is None or not history_store.same(was, reading):
+            post.index(self.market.market, self.sequence + 1, [Publication(reading, 0)], now)
+        rose = history.levels[0] > self._engine.standing.level
+        # Where a backfill's messages happen to cut a day is no news, even for the record.
+        if rose and not post.audience.is_historical(self.market, reading.date, now):
+            post.raise_once(connection, level_alert(self.market, reading, reading.level, now))
+        return [reading]
+
+    def _dated(self, alert: Alert, post: Post, now: float) -> Alert:
+        return msgspec.structs.replace(
+            alert, historical=post.audience.is_historical(self.market, alert.date, now)
+        )

@@ -1,0 +1,80 @@
+"""Addresses the monitor's messages, for the outbox."""
+
+import datetime
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import msgspec
+from sqlalchemy import Connection
+
+from repsi.broker import Broker
+from repsi.market import Market
+from repsi.messages import Alert, IndexMessage, Reading, Rejection, moment
+from repsi.store import alerts as alert_store
+from repsi.store.history import Publication
+from repsi.store.outbox import KAFKA, Letter
+
+DEFAULT_DELIVER_DAYS = 7
+
+
+@dataclass(frozen=True)
+class Audience:
+    """Who is told. Alerts for days more than `deliver_days` back are recorded and not delivered."""
+
+    broker: Broker | None = None
+    webhooks: Sequence[str] = ()
+    deliver_days: int = DEFAULT_DELIVER_DAYS
+
+    def is_historical(self, market: Market, day: datetime.date, now: float) -> bool:
+        return (market.date_at(now) - day).days > self.deliver_days
+
+
+@dataclass
+class Post:
+    """The letters of one transaction. A market's lane is its name, so they leave in order."""
+
+    audience: Audience
+    letters: list[Letter] = field(default_factory=list)
+    announced: list[Alert] = field(default_factory=list)
+
+    def index(self, market: str, sequence: int, publications: Iterable[Publication], now: float) -> None:
+        if self.audience.broker is None:
+            return
+        topic, published_at = self.audience.broker.topic("index"), moment(now)
+        for reading, revision, withdrawn in publications:
+            fields: Mapping[str, object] = {name: getattr(reading, name) for name in _READING_FIELDS}
+            message = IndexMessage(
+                **fields,  # type: ignore[arg-type]
+                market=market,
+                sequence=sequence,
+                revision=revision,
+                withdrawn=withdrawn,
+                published_at=published_at,
+            )
+            self.letters.append(Letter(KAFKA, market, topic, market, msgspec.json.encode(message)))
+
+    def raise_once(self, connection: Connection, alert: Alert) -> None:
+        if alert_store.add(connection, alert):
+            self.announce(alert)
+
+    def announce(self, alert: Alert) -> None:
+        if alert.historical:
+            return
+        self.announced.append(alert)
+        body = msgspec.json.encode(alert)
+        self.letters += [Letter(name, alert.market, "", alert.id, body) for name in self.audience.webhooks]
+        if self.audience.broker is not None:
+            self.letters.append(
+                Letter(KAFKA, alert.market, self.audience.broker.topic("alerts"), alert.market, body)
+            )
+
+    def rejected(self, lane: str, rejections: Iterable[Rejection]) -> None:
+        if self.audience.broker is not None:
+            topic = self.audience.broker.topic("rejected")
+            self.letters += [
+                Letter(KAFKA, lane, topic, each.market or "", msgspec.json.encode(each))
+                for each in rejections
+            ]
+
+
+_READING_FIELDS = Reading.__struct_fields__

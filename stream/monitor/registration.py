@@ -1,0 +1,62 @@
+"""Brings a market file into the store, and refuses one that would silently rewrite history."""
+
+import logging
+from itertools import zip_longest
+
+from sqlalchemy import Connection
+
+from models.errors import InputError
+from models.index.engine import Engine
+from models.index.screening import screen
+from repsi.market import Market
+from repsi.messages import Reading, readings
+from repsi.store import markets, values
+from repsi.store.database import Database
+from repsi.store.history import same
+
+log = logging.getLogger(__name__)
+
+
+def register(database: Database, market: Market, *, rewrite_history: bool) -> None:
+    """Running workers take up a changed definition from the store."""
+    with database.write() as connection:
+        markets.add(connection, market)
+        stored = markets.load(connection, market.market, lock=True)
+        assert stored is not None
+        if markets.to_json(stored.definition) == markets.to_json(market):
+            return
+        if (difference := _difference(connection, stored, market)) and not rewrite_history:
+            raise InputError(
+                f"the market file for {market.market!r} differs from the stored one, and {difference}. "
+                "For new weights or thresholds from a day on, add a [[changes]] block. To recompute the past, "
+                "start once with --rewrite-history; what was first published stays on record."
+            )
+        days, _ = values.load(connection, market.market, stored.slots, ())
+        if len(days):
+            stored.state.revise_from = int(days[0])
+        markets.redefine(connection, stored, market)
+        log.info("%s: the market file has changed%s", market.market, "; rewriting history" * bool(difference))
+
+
+def _difference(connection: Connection, stored: markets.StoredMarket, market: Market) -> str | None:
+    old, closed = stored.definition, stored.state.closed_through
+    if stored.state.newest_tick_at is None and closed is None:
+        return None
+    if old.timezone != market.timezone:
+        return "its time zone would put later ticks on other days than the stored ones"
+    for name in set(old.series_names) & set(market.series_names):
+        if old.rule(name) != market.rule(name):
+            return f"its `daily` rule for {name} is not the one that the stored days were made by"
+    pairs = zip_longest(*(_closed_history(connection, stored, each) for each in (old, market)))
+    for was, becomes in pairs:
+        if was is None or becomes is None or not same(was, becomes):
+            return f"would change the history from {min(each.date for each in (was, becomes) if each)} on"
+    return None
+
+
+def _closed_history(connection: Connection, stored: markets.StoredMarket, market: Market) -> list[Reading]:
+    if stored.state.closed_through is None:
+        return []
+    days, daily = values.load(connection, market.market, stored.slots, market.series_names)
+    closed = days <= stored.state.closed_through
+    return readings(Engine(market).close(days[closed], screen(market, days, daily)[0][closed]), slice(None))

@@ -1,0 +1,159 @@
+"""Sorts a message's ticks into those that count, by market and day, and those that are set aside."""
+
+import datetime
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from models.index import screening
+from models.index.arrays import day_date, day_number, is_weekend
+from repsi.market import Market
+from repsi.messages import Rejection, Tick, moment
+from stream.monitor.decoding import KEPT_CHARACTERS, Malformed, Unreadable, as_text, decode
+
+DAY_SECONDS = 86_400
+FIRST_YEAR = 1900
+REASONS = (
+    *("malformed", "too_large", "unknown_market", "unknown_series", "bad_time", "future", "corrected"),
+    *screening.REASONS,
+)
+
+# The time now, for a market. Only a simulated market runs on a clock of its own.
+Clock = Callable[[str], float]
+# The day, the time in seconds since 1970, and the tick.
+Dated = tuple[int, float, Tick]
+
+
+def wall_clock(_market: str) -> float:
+    return time.time()
+
+
+@dataclass(slots=True)
+class Screened:
+    """`refusal` is set when the message as a whole could not be read."""
+
+    items: Sequence[Tick | Malformed] = ()
+    accepted: dict[str, list[Dated]] = field(default_factory=dict)
+    rejected: list[Rejection] = field(default_factory=list)
+    refusal: Rejection | None = None
+
+
+class _Refused(Exception):
+    pass
+
+
+class _Gate:
+    """One market's rules, and the bounds of the day that its last tick fell in."""
+
+    def __init__(self, market: Market) -> None:
+        self.market = market
+        largest = screening.LARGEST
+        self.daily_bounds = {name: screening.bounds(market, name) for name in market.series_names}
+        # A part of a sum or a count may be anything; the day's total is screened later.
+        self.tick_bounds = {
+            name: bounds if market.rule(name) in ("last", "mean") else (-largest, largest)
+            for name, bounds in self.daily_bounds.items()
+        }
+        self._day, self._start, self._end = 0, math.inf, -math.inf
+
+    def place(self, text: str, now: float) -> tuple[int, float]:
+        """The day and the time of a tick. A bare date stands for the day's end, or for now if that is earlier."""
+        try:
+            if len(text) <= 10:
+                self._turn_to(datetime.date.fromisoformat(text))
+                earliest, stamp = self._start, min(self._end, now)
+            else:
+                when = datetime.datetime.fromisoformat(text)
+                earliest = stamp = (
+                    when if when.tzinfo else when.replace(tzinfo=self.market.zone)
+                ).timestamp()
+                if not self._start <= stamp < self._end:
+                    self._turn_to(self.market.date_at(stamp))
+        except (ValueError, OverflowError, OSError):
+            raise _Refused(
+                "bad_time",
+                f"the time {text[:60]!r} is not an ISO date or timestamp from {FIRST_YEAR} on. "
+                "Write 2008-10-22 or 2008-10-22T15:04:05+02:00",
+            ) from None
+        if earliest > now + DAY_SECONDS:
+            raise _Refused("future", f"{text[:60]} is over a day ahead. Check the producer's clock")
+        return self._day, stamp
+
+    def _turn_to(self, date: datetime.date) -> None:
+        if date.year < FIRST_YEAR:
+            raise ValueError(date)
+        if day_number(date) != self._day or self._start > self._end:
+            end = self.market.start_of(date + datetime.timedelta(1))
+            self._day, self._start, self._end = day_number(date), self.market.start_of(date), end
+
+
+class Screen:
+    """Not safe to share between threads."""
+
+    def __init__(self, markets: Mapping[str, Market], clock: Clock) -> None:
+        self.markets = markets
+        self._gates = {name: _Gate(market) for name, market in markets.items()}
+        self._clock = clock
+
+    def __call__(self, body: bytes) -> Screened:
+        try:
+            result = Screened(decode(body))
+        except Unreadable as error:
+            start = body[:KEPT_CHARACTERS].decode(errors="replace")
+            refusal = self._rejection(None, error.reason, str(error), start)
+            return Screened(rejected=[refusal], refusal=refusal)
+
+        # Ticks in a row mostly share their market and often their time, so both are looked up on change.
+        name = text = None
+        for position, tick in enumerate(result.items):
+            if isinstance(tick, Malformed):
+                result.rejected.append(self._rejection(position, "malformed", *tick))
+                continue
+            try:
+                if tick.market != name:
+                    gate = self._gate(tick.market)
+                    name, text, now = tick.market, None, self._clock(tick.market)
+                    accepted = result.accepted.setdefault(name, [])
+                bounds = (gate.daily_bounds if tick.daily or tick.correction else gate.tick_bounds).get(
+                    tick.series
+                )
+                if bounds is None:
+                    raise _Refused("unknown_series", f"no indicator of {name} uses {tick.series[:100]!r}")
+                if tick.time != text:
+                    day, stamp = gate.place(tick.time, now)
+                    text, weekend = tick.time, is_weekend(day)
+                value = tick.value
+                if weekend or value is None or not bounds[0] <= value <= bounds[1]:
+                    _check_value(gate.market, day, tick)
+            except _Refused as refused:
+                result.rejected.append(self.set_aside(position, tick, *refused.args))
+            else:
+                accepted.append((day, stamp, tick))
+        return result
+
+    def set_aside(self, position: int, tick: Tick, reason: str, problem: str) -> Rejection:
+        rejection = self._rejection(position, reason, problem, as_text(tick))
+        rejection.market = tick.market if tick.market in self._gates else None
+        return rejection
+
+    def _gate(self, name: str) -> _Gate:
+        if name not in self._gates:
+            raise _Refused("unknown_market", f"the service was not started with a market {name[:100]!r}")
+        return self._gates[name]
+
+    def _rejection(self, position: int | None, reason: str, problem: str, text: str) -> Rejection:
+        received = moment(self._clock(""))
+        return Rejection(
+            position=position, reason=reason, message=f"{problem}.", tick=text, received_at=received
+        )
+
+
+def _check_value(market: Market, day: int, tick: Tick) -> None:
+    """Raises for every suspect value but a withdrawal."""
+    if tick.value is None and tick.correction and not is_weekend(day):
+        return
+    if tick.value is None and not is_weekend(day):
+        raise _Refused("not_finite", f"{tick.series} on {day_date(day)} has null for a value")
+    fault = screening.fault(market, tick.series, day, tick.value or 0.0)
+    raise _Refused(fault.reason, str(fault))

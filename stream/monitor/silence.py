@@ -1,0 +1,57 @@
+"""Tells the desk when a market or a series has gone silent, and when it is back."""
+
+import time
+
+from repsi.messages import Alert
+from repsi.status import is_silent, silent_series
+from stream.monitor.alerts import data_alert
+from stream.monitor.live_market import LiveMarket
+
+WHOLE_MARKET = ""
+# A restart or a backfill looks like silence for a moment.
+GRACE_SECONDS = 10.0
+
+
+class Listener:
+    """Remembers since when each silence has been seen."""
+
+    def __init__(self) -> None:
+        self._since: dict[str, dict[str, float]] = {}
+
+    def silent(self, live: LiveMarket, now: float) -> list[str]:
+        """What should now stand as silent."""
+        state, market = live.state, live.market
+        found = silent_series(market, state)
+        dates = [series.date for series in state.series.values() if series.date is not None]
+        if dates and is_silent(market, state, max(dates), now):
+            if not live.is_quiet:  # Old days are still arriving.
+                self._since.pop(market.market, None)
+                return state.silent
+            found = [WHOLE_MARKET, *(name for name in found if name in state.silent)]
+        before, moment = self._since.get(market.market, {}), time.monotonic()
+        since = self._since[market.market] = {name: before.get(name, moment) for name in found}
+        return [name for name in found if name in state.silent or moment - since[name] >= GRACE_SECONDS]
+
+
+def changes(live: LiveMarket, silent: list[str], now: float) -> list[Alert]:
+    """The alerts that take the desk from the stored silences to these."""
+    market, state, sequence = live.market, live.state, live.sequence + 1
+    last = {name: series.date for name, series in state.series.items()}
+    new = [name for name in silent if name not in state.silent]
+    # A series that a new market file has dropped is no longer silent, but it is not back either.
+    back = [name for name in state.silent if name not in silent and (name in last or name == WHOLE_MARKET)]
+    alerts = []
+    if WHOLE_MARKET in new:
+        newest = max(day for day in last.values() if day is not None)
+        text = f"Ticks have stopped; the last are of {newest}. The index shown is old. Check the feed."
+        alerts.append(data_alert(market, "market_silent", [], text, sequence, now))
+    if series := [name for name in new if name != WHOLE_MARKET]:
+        named = ", ".join(f"{name} (last: {last[name] or 'never'})" for name in series)
+        text = f"No new value for {named}. Check the feed; the index goes on without fresh input from it."
+        alerts.append(data_alert(market, "series_silent", series, text, sequence, now))
+    if WHOLE_MARKET in back:
+        alerts.append(data_alert(market, "market_resumed", [], "Ticks are arriving again.", sequence, now))
+    if series := [name for name in back if name != WHOLE_MARKET]:
+        text = f"Values are arriving again for {', '.join(series)}."
+        alerts.append(data_alert(market, "series_resumed", series, text, sequence, now))
+    return alerts

@@ -1,0 +1,1 @@
+"""The HTTP routes, the desk page and the metrics."""

@@ -1,0 +1,60 @@
+"""Groups what arrives into commits, and runs them on one thread beside the event loop."""
+
+import asyncio
+import contextlib
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Generic, TypeVar
+
+Item = TypeVar("Item")
+
+IDLE_SECONDS = 0.2
+# About what one commit gets through in 30 ms.
+BATCH_BYTES = 1_000_000
+
+
+class Writer(Generic[Item]):
+    """`handle` gets everything that arrived during the last commit, or nothing when a lull lets the clock act."""
+
+    def __init__(self, handle: Callable[[list[Item]], None], spacing: float = 0.0) -> None:
+        self._handle = handle
+        self._spacing = spacing
+        self._queue: deque[tuple[Item, int]] = deque()
+        self._bytes = 0
+        self._arrived = asyncio.Event()
+        self._room = asyncio.Event()
+        self._closing = False
+        self.busy_since: float | None = None
+
+    async def put(self, item: Item, size: int) -> None:
+        """Waits while a full batch is already queued."""
+        while self._bytes >= BATCH_BYTES:
+            self._room.clear()
+            await self._room.wait()
+        self._queue.append((item, size))
+        self._bytes += size
+        self._arrived.set()
+
+    def close(self) -> None:
+        """`run` returns once the queue is empty."""
+        self._closing = True
+        self._arrived.set()
+
+    async def run(self) -> None:
+        with ThreadPoolExecutor(1, "monitor") as thread:
+            while self._queue or not self._closing:
+                if not self._queue:
+                    self._arrived.clear()
+                    with contextlib.suppress(TimeoutError):
+                        await asyncio.wait_for(self._arrived.wait(), IDLE_SECONDS)
+                batch = [item for item, _ in self._queue]
+                self._queue.clear()
+                self._bytes = 0
+                self._room.set()
+                started = self.busy_since = time.monotonic()
+                await asyncio.get_running_loop().run_in_executor(thread, self._handle, batch)
+                self.busy_since = None
+                if self._bytes < BATCH_BYTES:
+                    await asyncio.sleep(max(0.0, started + self._spacing - time.monotonic()))
