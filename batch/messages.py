@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from batch.run import FinishedRun
-from repsi.broker import MAX_MESSAGE_BYTES, SCHEMA_VERSION
+from repsi.broker import MAX_MESSAGE_BYTES
+from repsi.messages import SCHEMA_VERSION
 from repsi.store.runs import JobState, iso
 
 # The broker would refuse a larger message for ever, and it would hold up all that come after it.
@@ -36,8 +37,8 @@ def result_message(run: FinishedRun) -> bytes:
     return encode(message)
 
 
-def alert_message(state: JobState) -> bytes:
-    """Says that the job's latest run failed, or that it succeeded after failures."""
+def alert_message(state: JobState) -> tuple[str, bytes]:
+    """The id and body of an alert: the job's latest run failed, or it succeeded after failures."""
     assert state.latest is not None
     kind, text = "refit_recovered", f"The refit {state.name} has succeeded again."
     if state.failed:
@@ -47,13 +48,15 @@ def alert_message(state: JobState) -> bytes:
         )
         error = (state.failed.error or "").rstrip(".")
         kind, text = "refit_failed", f"The refit {state.name} failed: {error}. {retry} {current}"
-    return encode(
+    alert_id = f"{kind}:{state.latest.run_id}"
+    return alert_id, encode(
         {
-            "schema": SCHEMA_VERSION,
-            "id": f"{kind}:{state.latest.run_id}",
+            "schema_version": SCHEMA_VERSION,
+            "id": alert_id,
+            "kind": "refit",
             "alert": kind,
             "date": str(iso(state.now))[:10],
-            "time": iso(state.now),
+            "raised_at": iso(state.now),
             "job": state.name,
             "model": state.model,
             "run_id": state.latest.run_id,

@@ -2,9 +2,9 @@
 
 import secrets
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from sqlalchemy import Connection, func, select
 from sqlalchemy.exc import SQLAlchemyError
@@ -15,6 +15,7 @@ from repsi.delivery import Courier, Receiver, Topics
 from repsi.store import attempts, outbox, runs, schema
 from repsi.store.database import Database, cause
 from repsi.store.outbox import KAFKA, Backlog, Letter
+from repsi.webhooks import configured
 
 # The other lanes are markets, whose names have no colon.
 LANE = ":refits"
@@ -23,6 +24,7 @@ LANE = ":refits"
 @dataclass(frozen=True)
 class Outlets:
     broker: Broker | None = None
+    webhooks: Mapping[str, Receiver] = field(default_factory=configured)
 
     @classmethod
     def parse(cls, address: str | None, prefix: str) -> "Outlets":
@@ -33,7 +35,9 @@ class Outlets:
 
     def queue_alert(self, connection: Connection, state: runs.JobState) -> None:
         """Tells of the job's latest run, which has either failed or ended a series of failures."""
-        outbox.queue(connection, self._to_topic(state, "alerts", alert_message(state)))
+        key, message = alert_message(state)
+        posts = [Letter(name, LANE, "", key, message) for name in self.webhooks]
+        outbox.queue(connection, self._to_topic(state, "alerts", message) + posts)
 
     def _to_topic(self, state: runs.JobState, topic: str, message: bytes) -> list[Letter]:
         """Without a broker of our own, the job's scheduler delivers, so topics keep up with the store."""
@@ -41,7 +45,7 @@ class Outlets:
         return [Letter(KAFKA, LANE, f"{prefix}.{topic}", state.name, message)] if prefix else []
 
     def receivers(self) -> dict[str, Receiver]:
-        return {KAFKA: Topics(self.broker)} if self.broker else {}
+        return {**self.webhooks, KAFKA: Topics(self.broker)} if self.broker else dict(self.webhooks)
 
 
 def backlog(connection: Connection) -> dict[str, Backlog]:

@@ -36,6 +36,7 @@ class Record:
 
     database: Database
     outlets: Outlets
+    on_lost_lease: Callable[[], None] | None = None
 
     def begin_by_hand(self, job: JobFile, run_id: str) -> None:
         with self.database.write() as connection:
@@ -100,7 +101,7 @@ class Record:
             attempts.stop(connection, run_id, why)
 
     @contextmanager
-    def lease(self, run_id: str, on_loss: Callable[[], None] = lambda: None) -> Iterator[None]:
+    def lease(self, run_id: str) -> Iterator[None]:
         """Renews the run's lease for the length of the block."""
         done = threading.Event()
 
@@ -113,7 +114,8 @@ class Record:
                     log.warning("the lease of run %s was not renewed: %s", run_id, cause(error))
                     continue
                 if not held:
-                    on_loss()
+                    if self.on_lost_lease:
+                        self.on_lost_lease()
                     return
 
         threading.Thread(target=renew, name="lease", daemon=True).start()

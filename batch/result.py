@@ -50,7 +50,7 @@ class Comparison(msgspec.Struct, frozen=True):
 
 
 class Result(msgspec.Struct, frozen=True, kw_only=True):
-    schema: int = SCHEMA
+    schema_version: int = SCHEMA
     run_id: str
     job: str
     model: str
@@ -74,15 +74,16 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
         """The JSON object, which also has each headline's value under its name."""
         keys: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(self))
         figures = {headline.name: headline.value for headline in self.headlines}
-        return {key: keys[key] for key in ("schema", "run_id", "job", "model")} | figures | keys
+        return {key: keys[key] for key in ("schema_version", "run_id", "job", "model")} | figures | keys
 
 
 def parse(text: str | bytes, origin: object) -> Result:
     try:
         keys = msgspec.json.decode(text, type=dict[str, Any])
-        if "run_id" in keys and keys.get("schema", SCHEMA) != SCHEMA:
+        if "run_id" in keys and keys.get("schema_version", SCHEMA) != SCHEMA:
             raise InputError(
-                f"{origin} has schema {keys['schema']!r}, but this release reads {SCHEMA}. Upgrade repsi."
+                f"{origin} has version {keys['schema_version']!r}, but this release reads {SCHEMA}. "
+                "Upgrade repsi."
             )
         return msgspec.convert(keys, Result)
     except (msgspec.DecodeError, UnicodeDecodeError) as error:

@@ -10,10 +10,12 @@ from pathlib import Path
 from apscheduler.schedulers.background import BackgroundScheduler
 from sqlalchemy.exc import SQLAlchemyError
 
+from batch import summary
 from batch.record import Record
 from batch.run import new_run_id
 from batch.supervision import supervise
 from batch.timetable import Entry, claim, ready, register
+from models.errors import InputError
 from repsi.store import runs
 from repsi.store.database import cause
 
@@ -35,6 +37,7 @@ class Scheduler:
         self._parallel = parallel
         self._running: dict[str, threading.Thread] = {}
         self._dispatching = threading.Lock()
+        self._summarising = threading.Lock()
         self._stopping = threading.Event()
         self._swept_at = time.monotonic()
         self._fault = ""
@@ -108,7 +111,14 @@ class Scheduler:
             reason = claim(connection, entry, state, run_id)
         if reason:
             log.info("%s: run %s begins (%s)", state.name, run_id, reason)
-            folder = self._out / state.name / run_id
-            arguments = (self._record, self._address, entry.job, run_id, folder, self._stopping)
-            self._running[state.name] = threading.Thread(target=supervise, args=arguments, name=state.name)
+            self._running[state.name] = threading.Thread(target=self._see_through, args=(entry, run_id))
             self._running[state.name].start()
+
+    def _see_through(self, entry: Entry, run_id: str) -> None:
+        folder = self._out / entry.job.name / run_id
+        supervise(self._record, self._address, entry.job, run_id, folder, self._stopping)
+        try:
+            with self._summarising:
+                summary.write(summary.gather(self._record.database), self._out / "summary.html")
+        except (SQLAlchemyError, InputError) as error:
+            log.error("the summary was not written: %s", cause(error))

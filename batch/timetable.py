@@ -66,7 +66,12 @@ def register(
     first_run: bool,
 ) -> None:
     """Writes each job's schedule to the store. A firing that has been missed stays due."""
-    for name in sorted(entries):
+
+    def depth(name: str) -> int:
+        return 1 + depth(entries[name].job.settings.follows or "") if name in entries else 0
+
+    # Rows are locked in one order everywhere, leaders first, or PostgreSQL could deadlock.
+    for name in sorted(entries, key=lambda name: (depth(name), name)):
         enrol(connection, entries[name].job)
     states = runs.job_states(connection)
     for name, entry in entries.items():

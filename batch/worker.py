@@ -21,7 +21,7 @@ log = logging.getLogger("batch.worker")
 
 def main(name: str, run_id: str, file: str, folder: str) -> int:
     start_log()
-    record = Record(open_database(os.environ["REPSI_DB"]), Outlets())
+    record = Record(open_database(os.environ["REPSI_DB"]), Outlets(), on_lost_lease=_end)
     threading.Thread(target=_end_with_scheduler, args=(record, run_id), daemon=True).start()
     try:
         # The file is read afresh, so that an edit takes effect without a restart.
@@ -29,8 +29,7 @@ def main(name: str, run_id: str, file: str, folder: str) -> int:
         with record.database.read() as connection:
             if (model := runs.job_states(connection)[name].model) != job.settings.model:
                 raise InputError(f"{file}: this was a {model} job. Give the new model a job of its own.")
-        with record.lease(run_id, on_loss=_end):
-            record.carry_out(job, run_id, Path(folder), lambda step: log.info("%s: %s", name, step))
+        record.carry_out(job, run_id, Path(folder), lambda step: log.info("%s: %s", name, step))
     except InputError as error:
         record.fail(run_id, str(error))
         return 2

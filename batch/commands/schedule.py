@@ -2,13 +2,13 @@
 
 import asyncio
 import os
-from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
 from aiohttp import web
 from typer import Argument, Option
 
+from batch.byhand import store
 from batch.jobfile import load
 from batch.metrics import application
 from batch.publishing import Outlets, delivering
@@ -20,7 +20,6 @@ from repsi.access import serving, token_for
 from repsi.broker import DEFAULT_PREFIX
 from repsi.lifetime import start_log, stop_signal
 from repsi.options import DEFAULT_DB, LOOPBACK, BrokerAddress, Db, Host, TopicPrefix
-from repsi.store.database import open_database
 
 Out = Annotated[
     Path, Option(envvar="REPSI_OUT", metavar="DIR", help="Holds JOB/RUN_ID folders and the summary.")
@@ -59,7 +58,7 @@ def command(
     out.mkdir(parents=True, exist_ok=True)
     if not os.access(out, os.W_OK | os.X_OK):
         raise InputError(f"{out}: cannot write here. Give --out another folder.")
-    with closing(open_database(db)) as database, delivering(database, outlets):
+    with store(db, create=True) as database, delivering(database, outlets):
         scheduler = Scheduler(Record(database, outlets), db, entries, out, parallel)
         asyncio.run(_serve(scheduler, application(database, token, scheduler.trouble), host, port, first_run))
 

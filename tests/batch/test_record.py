@@ -9,8 +9,10 @@ import pandas as pd
 import pytest
 from sqlalchemy import func, select
 
+from batch import scheduler
 from batch.jobfile import load
 from batch.messages import result_message
+from batch.metrics import RefitMetrics
 from batch.publishing import LANE, Outlets, Turn
 from batch.record import Record
 from batch.run import FinishedRun, Services, new_run_id, run
@@ -205,6 +207,23 @@ def test_one_process_at_a_time_delivers(steps):
     assert (first.lanes(), second.lanes(), first.lanes()) == ([LANE], [], [LANE])
     first.release()
     assert second.lanes() == [LANE]
+
+
+def test_a_store_that_is_down_shows_in_health_and_metrics(tmp_path, postgres, monkeypatch):
+    monkeypatch.setattr(scheduler, "UNHEALTHY_SECONDS", 2)
+    with closing(Steps(tmp_path, postgres.new_database())) as steps:
+        steps.start(a="", first_run=False)
+        service = scheduler.Scheduler(steps.record, steps.db, steps.entries, tmp_path)
+        service.start(first_run=False)
+        postgres.stop()
+        try:
+            wait_for(lambda: "the store does not answer" in (service.trouble() or ""), "ill health")
+            [only] = RefitMetrics(steps.database).collect()
+            assert (only.name, only.samples[0].value) == ("repsi_refit_store_up", 0)
+        finally:
+            postgres.start()
+            wait_for(lambda: service.trouble() is None, "health")
+            service.stop()
 
 
 def test_circles_and_twins_are_refused(tmp_path):

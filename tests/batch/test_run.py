@@ -38,7 +38,7 @@ def contents(folder):
 def test_the_run_folder_records_what_went_in(job, out):
     result = refit(job, out)
     assert {path.name for path in out.iterdir()} == {"result.json", "report.html", "losses.csv"}
-    assert (result["schema"], result["job"], result["total"], result["seed"]) == (1, "toy", 15, 0)
+    assert (result["schema_version"], result["job"], result["total"], result["seed"]) == (1, "toy", 15, 0)
     assert result["settings"]["banks"] == "banks.csv"
     digest = hashlib.sha256(job.with_name("banks.csv").read_bytes()).hexdigest()
     assert result["inputs"]["banks"]["sha256"] == digest

@@ -3,8 +3,10 @@
 import json
 import os
 import signal
+import threading
 import time
 from contextlib import closing
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from importlib import import_module
 from pathlib import Path
 
@@ -20,6 +22,24 @@ from tests.support import repsi, wait_for
 def desk(tmp_path):
     with closing(Desk(tmp_path)) as desk:
         yield desk
+
+
+@pytest.fixture
+def posted(desk):
+    """What the desk's webhook has received."""
+    bodies = []
+
+    class Hook(BaseHTTPRequestHandler):
+        def do_POST(self):
+            bodies.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(204)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Hook) as server:
+        threading.Thread(target=server.serve_forever).start()
+        desk.env["REPSI_WEBHOOK_URL"] = f"http://127.0.0.1:{server.server_port}/"
+        yield bodies
+        server.shutdown()
 
 
 def faulty(folder, fault, keys=""):
@@ -69,7 +89,7 @@ def test_all_five_models_fire_and_reach_their_topics(tmp_path, kafka, prefix):
     assert all(f"Bank A,{model}," in summary for model in ("shapley", "corporate", "mortgage", "climate"))
 
 
-def test_jobs_that_fail_crash_or_hang_hold_up_no_other(desk):
+def test_jobs_that_fail_crash_or_hang_hold_up_no_other(desk, posted):
     jobs = [
         faulty(desk.folder / "hangs", "hang", "retries = 0\ntime_limit = 1"),
         faulty(desk.folder / "crashes", "crash", "retries = 0"),
@@ -89,6 +109,8 @@ def test_jobs_that_fail_crash_or_hang_hold_up_no_other(desk):
         jobs[3].with_name("fault").unlink()
         assert desk.wait_for_runs("fails", 1)[0].reason == "retry"
         desk.wait_for_runs("works", 1)
+        wanted = {(name, "refit_failed") for name in errors} | {("fails", "refit_recovered")}
+        wait_for(lambda: {(body["job"], body["alert"]) for body in posted} == wanted, "the alerts")
         assert [desk.metric("consecutive_failures", refit=name) for name in ("hangs", "fails")] == [1, 0]
         assert desk.metric("failures_total", refit="fails") >= 1
         assert desk.metric("headline", refit="hangs") is None

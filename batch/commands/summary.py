@@ -1,0 +1,37 @@
+"""`repsi summary`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from batch import summary
+from batch.byhand import store
+from batch.terminal import print_table
+from models.errors import InputError
+from repsi.options import DEFAULT_DB, Db
+
+
+def command(
+    out: Annotated[
+        Path | None, Option(metavar="F.html", help="Write the page here, and F.csv beside it.")
+    ] = None,
+    db: Db = DEFAULT_DB,
+) -> None:
+    """Set each job's latest good result side by side for each bank, with the current stress index."""
+    if out and out.suffix.lower() not in (".html", ".htm", ".csv"):
+        raise InputError(f"--out {out}: give a file whose name ends in .html.")
+    with store(db) as database:
+        found = summary.gather(database)
+    print(summary.finding(found))
+    if out:
+        page = out.with_suffix(".html") if out.suffix.lower() == ".csv" else out
+        summary.write(found, page)
+        print(f"Wrote {page} and {page.with_suffix('.csv')}")
+    elif len(banks := summary.side_by_side(found)):
+        print()
+        # Headings are long, so a terminal reads better with a column a bank.
+        print_table(banks.set_index("Bank").T.reset_index(names=""), figures=True)
+    for warning in summary.warnings(found):
+        print(f"warning: {warning}", file=sys.stderr)

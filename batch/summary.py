@@ -1,0 +1,219 @@
+"""The quarterly summary: each job's current figures for each bank, beside the stress index."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from batch.job import MODELS
+from batch.record import stored_result
+from batch.result import Result
+from batch.runreport import step, when
+from repsi import charts
+from repsi.output import write_csv, write_text
+from repsi.pages import Tile, cell, render
+from repsi.report import Chart, Section, Table
+from repsi.status import Status
+from repsi.store import history, runs
+from repsi.store.database import Database
+
+# A quarter, and some days' leeway.
+OLD_DAYS = 100
+MAX_CHART_BANKS = 12
+MAX_TILES = 4
+_ORDER = ("corporate", "mortgage", "climate", *MODELS)
+_COLUMNS = ["bank", "job", "model", "figure", "value", "run_id", "as_of", "age_days", "status"]
+
+
+@dataclass(frozen=True)
+class Summary:
+    made: datetime
+    states: dict[str, runs.JobState]
+    results: list[Result]
+    markets: list[Status]
+
+    def age_days(self, result: Result) -> int:
+        return max(0, (self.made.date() - result.finished.date()).days)
+
+    def status(self, result: Result) -> str:
+        state = self.states[result.job]
+        if state.status in ("failed", "overdue"):
+            return state.status
+        return "old" if self.age_days(result) > OLD_DAYS else "ok"
+
+
+def gather(database: Database) -> Summary:
+    with database.read() as connection:
+        states, now = runs.job_states(connection), runs.now(connection)
+        markets = history.statuses(connection, now)
+    results = [stored_result(state.good) for state in states.values() if state.good]
+    results.sort(key=lambda result: _ORDER.index(result.model))
+    return Summary(datetime.fromtimestamp(now, UTC), states, results, markets)
+
+
+def write(summary: Summary, path: Path) -> None:
+    """Writes the page at `path`, and its figures beside it as a CSV file."""
+    table = path.with_suffix(".csv")
+    write_csv(figures(summary), table)
+    write_text(_page(summary, table.name), path)
+
+
+def figures(summary: Summary) -> pd.DataFrame:
+    """One row a figure. The stress index has no bank."""
+    rows: list[tuple[object, ...]] = []
+    for result in summary.results:
+        origin = result.run_id, result.finished.date(), summary.age_days(result), summary.status(result)
+        rows += [(f.bank, result.job, result.model, f.label, f.value, *origin) for f in result.banks]
+    for market in summary.markets:
+        if market.date:
+            age, state = (market.today - market.date).days, "stale" if market.stale else "ok"
+            rows.append(
+                (
+                    "",
+                    market.market,
+                    "index",
+                    f"REPSI, {market.level}",
+                    market.index,
+                    "",
+                    market.date,
+                    age,
+                    state,
+                )
+            )
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def side_by_side(summary: Summary) -> pd.DataFrame:
+    """A row a bank, and a column a figure, headed by its job and age."""
+    columns: dict[str, dict[str, str]] = {}
+    for result in summary.results:
+        flag = "" if (status := summary.status(result)) == "ok" else f", {status}"
+        for figure in result.banks:
+            heading = f"{result.job}: {figure.label} ({_days(summary.age_days(result))}{flag})"
+            columns.setdefault(heading, {})[figure.bank] = cell(figure.value, figure.format)
+    return pd.DataFrame(columns, index=pd.Index(_banks(summary), name="Bank")).fillna("–").reset_index()
+
+
+def finding(summary: Summary) -> str:
+    sentences = [_market_sentence(market) for market in summary.markets[:MAX_TILES]]
+    if not summary.results:
+        return " ".join([*sentences, "No job has a result yet."])
+    good = sum(summary.status(result) == "ok" for result in summary.results)
+    oldest = min(result.finished for result in summary.results)
+    sentences.append(
+        f"Jobs with an up-to-date result: {good} of {len(summary.states)}. "
+        f"The oldest result shown is of {oldest:%Y-%m-%d}."
+    )
+    return " ".join(sentences)
+
+
+def warnings(summary: Summary) -> list[str]:
+    found = [] if summary.markets else ["This store has no stress index. Give `repsi run` the same --db."]
+    found += [_market_sentence(market) for market in summary.markets if market.stale or market.degraded]
+    for state in summary.states.values():
+        shown = "Its older result is shown." if state.good else "It has no result."
+        if state.status == "failed":
+            error = (state.failed and state.failed.error) or runs.LOST
+            found.append(f"The latest run of {state.name} failed: {error.rstrip('.')}. {shown}")
+        elif state.overdue:
+            found.append(f"{state.name} is overdue. {shown}")
+        elif not state.good:
+            found.append(f"{state.name} has no result yet.")
+    banks = _banks(summary)
+    for result in summary.results:
+        if summary.age_days(result) > OLD_DAYS:
+            found.append(f"The result of {result.job} is {summary.age_days(result)} days old.")
+        found += [f"{result.job}: {warning}" for warning in result.warnings]
+        own = {figure.bank for figure in result.banks}
+        if own and (absent := [bank for bank in banks if bank not in own]):
+            names = ", ".join(absent[:5]) + (f" and {len(absent) - 5} more" if len(absent) > 5 else "")
+            found.append(f"{result.job} has no figure for {names}. Banks are matched by their exact names.")
+    return found
+
+
+def _banks(summary: Summary) -> list[str]:
+    return list(dict.fromkeys(figure.bank for result in summary.results for figure in result.banks))
+
+
+def _days(count: int) -> str:
+    return "today" if count <= 0 else "1 day old" if count == 1 else f"{count} days old"
+
+
+def _market_sentence(market: Status) -> str:
+    if market.date is None:
+        return f"REPSI for {market.title} has no value yet."
+    value = f"{market.index:.3f} ({market.level}{', degraded' if market.degraded else ''})"
+    if market.stale:
+        return f"REPSI for {market.title} is stale: its last value, {value}, is of {market.date}."
+    return f"REPSI for {market.title} is {value} as of {market.date}."
+
+
+def _page(summary: Summary, csv_name: str) -> str:
+    sections = []
+    if _banks(summary):
+        note = "Each column keeps the unit and horizon of its own job, so columns do not add up."
+        sections.append(Section("Banks side by side", [*_chart(summary), Table(side_by_side(summary)), note]))
+    if len(summary.markets) > MAX_TILES:
+        rows = [(m.title, m.index, m.level, m.date, m.stale, m.degraded) for m in summary.markets]
+        markets = pd.DataFrame(rows, columns=["Market", "REPSI", "Level", "As of", "Stale", "Degraded"])
+        sections.append(Section("Stress index", [Table(markets, formats={"REPSI": ".3f"})]))
+    tiles = [
+        Tile(
+            f"REPSI, {market.title}",
+            f"{market.index:.3f} {market.level}",
+            f"{'Stale: ' if market.stale else ''}{market.date}, {_days((market.today - market.date).days)}",
+        )
+        for market in summary.markets[:MAX_TILES]
+        if market.date
+    ]
+    return render(
+        "Quarterly summary",
+        finding(summary),
+        [*sections, *(_job_section(summary, result) for result in summary.results)],
+        warnings(summary),
+        byline=f"As of {when(summary.made)}; ages count from then.",
+        tiles=tiles,
+        csv_files=[csv_name],
+    )
+
+
+def _job_section(summary: Summary, result: Result) -> Section:
+    changes = (
+        {change.name: step(change) for change in result.comparison.headlines} if result.comparison else {}
+    )
+    rows = pd.DataFrame(
+        {"Figure": figure.label, "Value": cell(figure.value, figure.format)}
+        | ({"Change on the run before": changes[figure.name]} if changes else {})
+        for figure in result.headlines
+    )
+    caption = f"Run {result.run_id}, {_days(summary.age_days(result))}; status: {summary.status(result)}"
+    return Section(f"{result.job}: {result.title}", [result.finding, Table(rows, caption)])
+
+
+def _chart(summary: Summary) -> list[Chart]:
+    """One panel a job, of the first figure that it gives, so that a bank high on several stands out."""
+    results = [result for result in summary.results if result.banks][:5]
+    banks = _banks(summary)[:MAX_CHART_BANKS]
+    chart = charts.figure(height=120 + 30 * len(banks))
+    chart.set_subplots(rows=1, cols=len(results), shared_yaxes=True, horizontal_spacing=0.04)
+    for place, result in enumerate(results):
+        first = result.banks[0]
+        values = {figure.bank: figure.value for figure in result.banks if figure.label == first.label}
+        bars = go.Bar(
+            y=[charts.text(bank) for bank in banks],
+            x=[values.get(bank) for bank in banks],
+            text=[cell(values.get(bank), first.format) for bank in banks],
+            name=charts.text(f"{result.job}: {first.label}"),
+            orientation="h",
+            marker_color=charts.COLOURS[place],
+            cliponaxis=False,
+            hoverinfo="y+text+name",
+        )
+        chart.add_trace(bars, row=1, col=place + 1)
+    chart.update_xaxes(visible=False)
+    chart.update_yaxes(type="category", autorange="reversed", showgrid=False)
+    chart.update_layout(showlegend=True)
+    more = f", for the first {len(banks)} banks" if len(banks) < len(_banks(summary)) else ""
+    return [Chart(chart, f"The leading figure of each job, each on its own scale{more}")]

@@ -1,0 +1,75 @@
+from contextlib import closing
+from dataclasses import replace
+from datetime import date, timedelta
+
+import pandas as pd
+import pytest
+
+from batch import summary
+from batch.byhand import refit
+from batch.commands.summary import command
+from batch.jobfile import load
+from batch.publishing import Outlets
+from models.errors import InputError
+from models.index.levels import LEVELS
+from models.index.spec import Thresholds
+from repsi.market import load_market
+from repsi.messages import Detail
+from repsi.status import MarketState
+from repsi.store import markets
+from tests.batch import toy
+from tests.batch.desk import Desk
+
+
+@pytest.fixture
+def desk(tmp_path, monkeypatch):
+    toy.install(monkeypatch)
+    with closing(Desk(tmp_path)) as desk:
+        for name, losses in (("firms", (10, 5)), ("homes", (3,))):
+            refit(load(toy.write(tmp_path / name, losses=losses)), tmp_path / "out", desk.db, Outlets())
+        yield desk
+
+
+def test_banks_line_up_and_a_gap_is_no_zero(desk):
+    found = summary.gather(desk.database)
+    assert summary.side_by_side(found).to_numpy().tolist() == [
+        ["Bank A", "10.0", "3.0"],
+        ["Bank B", "5.0", "–"],
+    ]
+    assert any("homes has no figure for Bank B" in warning for warning in summary.warnings(found))
+
+
+def test_old_and_failed_figures_are_marked(desk):
+    with pytest.raises(InputError):
+        refit(load(toy.write(desk.folder / "homes", losses=["nan"])), desk.folder / "out", desk.db, Outlets())
+    found = summary.gather(desk.database)
+    later = replace(found, made=found.results[-1].finished + timedelta(days=200))
+    firms, homes = summary.side_by_side(later).columns[1:]
+    assert (firms.endswith("days old, old)"), homes) == (True, "homes: Loss (200 days old, failed)")
+    assert "result: 0 of 2" in summary.finding(later)
+    assert summary.figures(later)[["value", "status"]].to_numpy().tolist() == [
+        [10, "old"],
+        [5, "old"],
+        [3, "failed"],
+    ]
+
+
+def test_a_stale_index_does_not_pass_for_the_current_one(desk, shared, capsys):
+    market = load_market(shared / "hungary" / "hu.toml")
+    figures = {"index": 0.75, "correlation_effect": 0.0, "degraded": False, "provisional": False}
+    rest = {"segments": {}, "contributions": {}, "correlations": [], "indicators": []}
+    latest = Detail(date=date(2008, 10, 22), level=LEVELS[-1], thresholds=Thresholds(), **figures, **rest)
+    with desk.database.write() as connection:
+        markets.add(connection, market)
+        markets.advance(connection, market.market, 0, MarketState(latest=latest))
+    command(desk.folder / "summary.html", desk.db)
+    assert f"is stale: its last value, 0.750 ({LEVELS[-1]}), is of 2008-10-22" in capsys.readouterr().out
+    index = pd.read_csv(desk.folder / "summary.csv").iloc[-1]
+    assert (index["value"], index["as_of"], index["status"]) == (0.75, "2008-10-22", "stale")
+    assert "Stale: 2008-10-22" in (desk.folder / "summary.html").read_text()
+
+
+def test_a_mistyped_store_is_not_an_empty_one(tmp_path):
+    with pytest.raises(InputError, match="there is no store"):
+        command(None, str(tmp_path / "typo.db"))
+    assert not list(tmp_path.iterdir())
