@@ -1,4 +1,4 @@
-"""Posts letters to webhooks. An address holds a secret, so logs and the store know a webhook only by its name."""
+"""Posts letters to webhooks. An address holds a secret, so logs and the store use a name instead."""
 
 import base64
 import http.client

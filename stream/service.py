@@ -112,7 +112,7 @@ def _intake(monitor: Monitor, audience: Audience, settings: Settings) -> Intake:
 
 
 def _tune_interpreter() -> None:
-    # The monitor's thread gives up the interpreter at each statement, and by default waits 5 ms to get it back.
+    # The monitor's thread lets go of the interpreter for each SQL call, and would wait 5 ms to get it back.
     sys.setswitchinterval(0.001)
     # A batch makes many short-lived objects; collections should neither be frequent nor walk the libraries.
     gc.freeze()

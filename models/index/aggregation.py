@@ -1,4 +1,4 @@
-"""From percentiles to the index, as in the CISS (Holló, Kremer and Lo Duca 2012). The first axis is the day."""
+"""From percentiles to the index, as in the CISS (Holló, Kremer and Lo Duca 2012). Axis 0 is the day."""
 
 from typing import NamedTuple
 

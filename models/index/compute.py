@@ -30,9 +30,7 @@ def compute(spec: IndexSpec, daily: pd.DataFrame) -> Computed:
     engine = Engine(spec)
     history = engine.close(days, values)
     warnings = _fault_warnings(faults)
-    if absent := [
-        name for name, empty in zip(spec.series_names, np.isnan(values).all(0), strict=True) if empty
-    ]:
+    if absent := [spec.series_names[column] for column in np.flatnonzero(np.isnan(values).all(axis=0))]:
         warnings.insert(0, f"There is no value for {', '.join(absent)}, so every day is degraded.")
     return Computed(history, engine.trading_days, tuple(warnings))
 

@@ -91,7 +91,8 @@ class Spread(Indicator, frozen=True, tag="spread"):
     minus: str
 
     def formula(self, values: Floats) -> Floats:
-        return np.subtract(values[0], values[1], dtype=np.float64)
+        result: Floats = values[0] - values[1]
+        return result
 
 
 class Ratio(Indicator, frozen=True, tag="ratio"):
@@ -99,7 +100,8 @@ class Ratio(Indicator, frozen=True, tag="ratio"):
     over: str
 
     def formula(self, values: Floats) -> Floats:
-        return np.divide(values[0], values[1], dtype=np.float64)
+        result: Floats = values[0] / values[1]
+        return result
 
 
 class PriceImpact(Indicator, frozen=True, tag="price_impact"):

@@ -17,12 +17,14 @@ def rounded(values: Floats) -> Floats:
 
 
 def percentiles(values: Floats, earlier: Floats) -> Floats:
-    """The average rank of each value among the sorted `earlier` and `values` up to itself, over their number."""
+    """Each value's average rank among the sorted `earlier` and `values` up to it, over their number."""
     below_twice = earlier.searchsorted(values, side="left") + earlier.searchsorted(values, side="right")
-    if len(values) == 1:
-        return (below_twice + 2) / (2.0 * (len(earlier) + 1))
-    below_twice += _twice_below_among_themselves(values)
-    return (below_twice + 2) / (2.0 * (len(earlier) + np.arange(1, len(values) + 1)))
+    if len(values) > 1:
+        below_twice += _twice_below_among_themselves(values)
+    result: Floats = (below_twice + 2) / np.arange(
+        2.0 * len(earlier) + 2, 2 * (len(earlier) + len(values)) + 1, 2
+    )
+    return result
 
 
 def _twice_below_among_themselves(values: Floats) -> Ints:

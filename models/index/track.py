@@ -20,7 +20,7 @@ class Track:
         self._last_trial: tuple[list[float], tuple[float, float]] | None = None
 
     def advance(self, values: Floats) -> tuple[Floats, Floats]:
-        """Takes closed days (rows, with a column a series); gives value and percentile, NaN on a day without."""
+        """Takes closed days by series; gives each day's value and percentile, or NaN."""
         inputs = values[:, self._columns].T.copy()
         for row, before in self._held.items():
             known = np.concatenate(([before], inputs[row]))

@@ -30,7 +30,7 @@ def replace_from(
     query = select(alerts.c.alert_id, alerts.c.withdrawn).where(
         alerts.c.market == market, alerts.c.date >= first, alerts.c.kind == "level"
     )
-    known = {name: withdrawn for name, withdrawn in connection.execute(query)}
+    known = {row.alert_id: row.withdrawn for row in connection.execute(query)}
     due = {alert.id for alert in now_due}
     if marks := [{"name": name, "withdrawn": not was} for name, was in known.items() if was == (name in due)]:
         connection.execute(_MARK, marks)

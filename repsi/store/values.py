@@ -31,7 +31,7 @@ def tallies(connection: Connection, market: str, days: Sequence[int]) -> dict[in
     query = select(daily_tallies.c.day, daily_tallies.c.tallies).where(daily_tallies.c.market == market)
     for start in range(0, len(days), 5000):
         rows = connection.execute(query.where(daily_tallies.c.day.in_(days[start : start + 5000])))
-        found |= {day: packed for day, packed in rows}
+        found |= {row.day: row.tallies for row in rows}
     return found
 
 

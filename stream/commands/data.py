@@ -28,7 +28,7 @@ def read_daily(market: Market, data: list[str], options: list[str] | None) -> pd
     daily = table.frame.dropna(axis="columns", how="all")
     if daily.empty:
         raise InputError(
-            f"{', '.join(data)}: no value for any series of {market.market} ({', '.join(market.series_names)}). "
+            f"{', '.join(data)}: no value for any of {', '.join(market.series_names)}. "
             "`repsi inspect` shows a file's series, and NAME=FILE[:COLUMN] names one."
         )
     return daily

@@ -47,7 +47,8 @@ def command(
     if not len(history):
         raise InputError(
             f"{', '.join(data)}: {computed.trading_days:,} trading days give no index, with warmup_days = "
-            f"{market.warmup_days} and the indicators' windows. Give more days, or lower those in {market_file}."
+            f"{market.warmup_days} and the indicators' windows. "
+            f"Give more days, or lower those in {market_file}."
         )
     frame = history.index_frame()
     write_csv(frame, out)

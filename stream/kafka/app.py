@@ -56,11 +56,11 @@ def build_app(
         async for fetched in stream:
             await receive(fetched)
 
-    async def revoked(_app: Any, _partitions: Any, **_: Any) -> None:
+    async def revoked(_app: Any, /, *_partitions: Any, **_: Any) -> None:
         assign(None)
 
-    async def assigned(_app: Any, partitions: Any, **_: Any) -> None:
-        assign(frozenset(each.partition for each in partitions))
+    async def assigned(_app: Any, /, *partitions: Any, **_: Any) -> None:
+        assign(frozenset(each.partition for each in partitions[0]))
 
     app.on_partitions_revoked.connect(revoked)
     app.on_partitions_assigned.connect(assigned)

@@ -39,7 +39,7 @@ class Partitions:
         self._epochs = itertools.count()
 
     def take(self, assigned: Collection[int], count: int) -> None:
-        """Loads the markets of these partitions, out of `count`, and has them read from the stored offsets."""
+        """Loads the markets of these partitions, out of `count`, and starts at the stored offsets."""
         self.pause()
         self._count = count
         monitor = self._monitor
@@ -106,7 +106,7 @@ class Partitions:
         return wrote
 
     def _screen(self, partition: int, record: Any, forwards: list[Letter]) -> Screened:
-        """Ticks under another key are passed on to their market's partition, with an id that makes it once."""
+        """Ticks under another key go on to their market's partition, with an id, so they count once."""
         message = self._monitor.screen(record.value or b"")
         for name in list(message.accepted):
             if partition_of(name, self._count) != partition:

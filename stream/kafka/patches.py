@@ -3,8 +3,8 @@
 Stock Faust resumes from offsets that it commits to Kafka, and after a rebalance it can drop fetched messages
 without a word (faust-streaming/faust 596). Here only the stored offset counts:
 
-- Each fetch of a partition reaches the agent as one message, a `Fetched`, which says where it starts and ends.
-  The agent can thus tell a dropped fetch from the honest gap that a transaction marker leaves, and rewind.
+- Each fetch of a partition reaches the agent as one message, a `Fetched`, with its start and end. The agent
+  can thus tell a dropped fetch from the honest gap that a transaction marker leaves, and rewind.
   An idle partition sends empty ones, so that a dropped last fetch is noticed too.
 - A partition is read only from an offset that the agent has named. An offset that the log no longer has is
   reported, never reset.
@@ -46,7 +46,7 @@ class Fetched:
 
 @dataclass
 class Reins:
-    """Shared between Faust's consumer thread and the monitor's. Each field is replaced whole, by one of them."""
+    """Shared between Faust's consumer thread and the monitor's. Fields are replaced whole."""
 
     starts: dict[int, Start] = field(default_factory=dict)
     out_of_range: bool = False
@@ -82,8 +82,8 @@ class _Thread(driver.AIOKafkaConsumerThread):
         self,
         consumer: Any,
         active_partitions: Any,
-        timeout: float | None = None,
-        max_records: int | None = None,  # noqa: ASYNC109
+        timeout: float | None = None,  # noqa: ASYNC109 - Faust's signature
+        max_records: int | None = None,
     ) -> Any:
         assignment = self._seek(consumer, set(active_partitions or ()))
         if not self._cursors:  # aiokafka takes no partitions to mean all of them.

@@ -1,4 +1,4 @@
-"""Words each kind of alert. An id follows from the stored state, so a replay after a crash gives the same one."""
+"""Words each kind of alert. An id follows from stored state, so it stays the same on every delivery."""
 
 import datetime
 from collections.abc import Sequence

@@ -29,7 +29,7 @@ PATIENCE_SECONDS = 60.0
 
 
 class LiveMarket:
-    """Rebuilt from the store on start. After a failed transaction it is ahead of the store, and is thrown away."""
+    """Built from the store. A failed transaction leaves it ahead of the store, so it is then discarded."""
 
     def __init__(self, connection: Connection, stored: markets.StoredMarket) -> None:
         self.market = stored.definition

@@ -28,8 +28,8 @@ def register(database: Database, market: Market, *, rewrite_history: bool) -> No
         if (difference := _difference(connection, stored, market)) and not rewrite_history:
             raise InputError(
                 f"the market file for {market.market!r} differs from the stored one, and {difference}. "
-                "For new weights or thresholds from a day on, add a [[changes]] block. To recompute the past, "
-                "start once with --rewrite-history; what was first published stays on record."
+                "For new weights or thresholds from a day on, add a [[changes]] block. To recompute "
+                "the past, start once with --rewrite-history; what was first published stays on record."
             )
         days, _ = values.load(connection, market.market, stored.slots, ())
         if len(days):

@@ -58,7 +58,7 @@ class _Gate:
         self._day, self._start, self._end = 0, math.inf, -math.inf
 
     def place(self, text: str, now: float) -> tuple[int, float]:
-        """The day and the time of a tick. A bare date stands for the day's end, or for now if that is earlier."""
+        """A tick's day and time. A bare date stands for the day's end, or for now if that is earlier."""
         try:
             if len(text) <= 10:
                 self._turn_to(datetime.date.fromisoformat(text))

@@ -13,7 +13,7 @@ from stream.intake import Intake
 
 T = TypeVar("T")
 
-INTAKE = web.AppKey("intake", Intake)  # type: ignore[type-abstract]
+INTAKE = web.AppKey("intake", Intake)
 
 
 class Refused(Exception):

@@ -1,0 +1,1 @@
+"""The markets of `repsi demo` and `repsi init`."""

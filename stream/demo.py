@@ -1,0 +1,86 @@
+"""The live side of `repsi demo`: one real market, and one simulated market that keeps ticking."""
+
+import asyncio
+import datetime
+import itertools
+import time
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+import msgspec
+import numpy as np
+import pandas as pd
+
+from models.index.compute import daily_arrays
+from repsi.lifetime import stop_signal
+from repsi.market import Market, load_market
+from repsi.messages import Tick, moment
+from repsi.samples import currencies, hungary
+from stream.intake import Intake
+from stream.sending import daily_batches
+from stream.service import Settings, running
+
+SECONDS_A_DAY = 1.0
+_HOURS = (10, 12, 14, 16)
+# Of every 240 simulated days, these are a crisis.
+_CYCLE, _CRISIS = 240, range(10, 50)
+
+
+class SimulatedMarket:
+    """Runs on from today on a clock of its own, a trading day a second."""
+
+    def __init__(self) -> None:
+        market = load_market(hungary.MARKET_FILE)
+        self.market = msgspec.structs.replace(market, title="Hungary (simulated, a trading day a second)")
+        self._simulator = hungary.Simulator()
+        self._now = time.time()
+
+    def clock(self, market: str) -> float:
+        return self._now if market == self.market.market else time.time()
+
+    def history(self) -> pd.DataFrame:
+        return self._simulator.history(last=self.market.date_at(self._now))
+
+    async def tick(self, intake: Intake, yesterday: dict[str, float]) -> None:
+        name, day = self.market.market, self.market.date_at(self._now)
+        for number in itertools.count():
+            day = np.busday_offset(day + datetime.timedelta(1), 0, roll="forward").item()
+            today = self._simulator.day(number % _CYCLE in _CRISIS)
+            for part, hour in enumerate(_HOURS, 1):
+                self._now, share = self.market.start_of(day) + 3600 * hour, part / len(_HOURS)
+                stamp = moment(self._now).isoformat()
+                ticks = [
+                    Tick(name, series, stamp, share * value + (1 - share) * yesterday[series], daily=True)
+                    for series, value in today.items()
+                ]
+                sent = intake.submit(msgspec.json.encode(ticks))
+                await asyncio.gather(sent, asyncio.sleep(SECONDS_A_DAY / len(_HOURS)))
+            yesterday = today
+
+
+async def serve(db: str, port: int, alongside: Callable[[], Coroutine[Any, Any, None]]) -> None:
+    """Runs until interrupted. `alongside` starts once the page is live, and is cancelled at the end."""
+    stop = stop_signal()
+    real, simulated = load_market(currencies.MARKET_FILE), SimulatedMarket()
+    markets = {market.market: market for market in (simulated.market, real)}
+    async with running(markets, Settings(db=db, port=port, clock=simulated.clock)) as service:
+        history = simulated.history()
+        await _backfill(service.intake, simulated.market, history)
+        await _backfill(service.intake, real, currencies.daily())
+        print(f"The desk is at {service.address}/", flush=True)
+        print("The simulated market enters a crisis in about 15 seconds. Ctrl-C stops the demo.", flush=True)
+        last = {str(series): value for series, value in history.iloc[-1].items()}
+        tasks = [asyncio.create_task(simulated.tick(service.intake, last)), asyncio.create_task(alongside())]
+        for task in tasks:
+            task.add_done_callback(lambda _: stop.set())
+        await service.until(stop)
+        for task in tasks:
+            task.cancel()
+        for outcome in await asyncio.gather(*tasks, return_exceptions=True):
+            if isinstance(outcome, Exception):
+                raise outcome
+
+
+async def _backfill(intake: Intake, market: Market, daily: pd.DataFrame) -> None:
+    for batch in daily_batches(market, *daily_arrays(market, daily)):
+        await intake.submit(msgspec.json.encode(batch))
