@@ -1,12 +1,12 @@
 """Maximum likelihood for binary and multinomial logits, by Newton's method."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from models.errors import InputError
 from models.logit.likelihood import (
@@ -70,9 +70,15 @@ def fit_logit(terms: pd.DataFrame, outcome: ArrayLike, clusters: ArrayLike | Non
 
 
 def fit_multinomial(
-    terms: pd.DataFrame, outcome: ArrayLike, clusters: ArrayLike | None = None
+    terms: pd.DataFrame,
+    outcome: ArrayLike,
+    clusters: ArrayLike | None = None,
+    without: Sequence[Collection[str]] = (),
 ) -> tuple[Equation, ...]:
-    """ln(P(k) / P(0)) = constantₖ + terms·βₖ, an equation for each outcome k = 1, 2, ..."""
+    """ln(P(k) / P(0)) = constantₖ + terms·βₖ, an equation for each outcome k = 1, 2, ...
+
+    `without` lists, for each equation, the terms that it leaves out.
+    """
     codes = outcome_codes(outcome)
     groups = np.zeros(len(codes), np.intp) if clusters is None else pd.factorize(np.asarray(clusters))[0]
     order = np.argsort(groups, kind="stable")
@@ -82,29 +88,36 @@ def fit_multinomial(
         raise InputError(
             f"The term {names[redundant[0]]} is constant, or a combination of earlier terms. Leave it out."
         )
-    beta, hessian = _maximise(design, codes, names)
-    bread = np.linalg.inv(hessian)
+    free = np.array([[name not in left for name in names] for left in without or [()] * codes.max()])
+    beta, hessian = _maximise(design, codes, names, free.ravel())
+    bread = _inverse(hessian, free.ravel())
     edges = np.append(0, np.cumsum(np.bincount(groups)))
     covariances = (
         bread,
         bread @ _score_products(design, codes, beta) @ bread,
-        *_cluster_covariances(design, codes, beta, hessian, edges),
+        *_cluster_covariances(design, codes, beta, hessian, edges, free.ravel()),
     )
     back = np.kron(np.eye(len(beta)), scaled.to_original)
     errors = [np.sqrt(np.abs(np.diag(back @ c @ back.T))).reshape(beta.shape) for c in covariances]
     estimate = beta @ scaled.to_original.T
     p = probabilities(beta @ design)
-    effects = (np.diag(p.mean(axis=1)) - p @ p.T / len(codes)) @ estimate
+    effects = partial_effects(p, estimate)
     effects[:, 0] = np.nan
     fitted = np.empty_like(p)
     fitted[:, order] = p
     equations = []
     for k in range(len(beta)):
         b, plain, robust, clustered, jackknife, effect = (
-            pd.Series(values[k], names) for values in (estimate, *errors, effects)
+            pd.Series(values[k], names)[free[k]] for values in (estimate, *errors, effects)
         )
         equations.append(Equation(b, plain, robust, clustered, jackknife, effect, fitted[k]))
     return tuple(equations)
+
+
+def partial_effects(p: Floats, estimate: Floats) -> Floats:
+    """The mean over rows of ∂Pₖ/∂x = Pₖ (βₖ − Σₘ Pₘ βₘ), for p [equation, row] and β [equation, term]."""
+    effects: Floats = (np.diag(p.mean(axis=1)) - p @ p.T / p.shape[1]) @ estimate
+    return effects
 
 
 def outcome_codes(outcome: ArrayLike) -> Codes:
@@ -131,17 +144,27 @@ def _redundant(products: Floats) -> list[int]:
     return found
 
 
-def _maximise(design: Floats, codes: Codes, names: Sequence[str]) -> tuple[Floats, Floats]:
+def _inverse(hessian: Floats, free: NDArray[np.bool_]) -> Floats:
+    """The inverse over the free coefficients, and 0 for those that are held at 0."""
+    inverse, inner = np.zeros_like(hessian), np.ix_(free, free)
+    inverse[inner] = np.linalg.inv(hessian[inner])
+    return inverse
+
+
+def _maximise(
+    design: Floats, codes: Codes, names: Sequence[str], free: NDArray[np.bool_]
+) -> tuple[Floats, Floats]:
     """The coefficients and the information there.
 
     Under separation the likelihood flattens while Newton's steps stay long, and they point along the
     separating direction.
     """
     beta = constants_only(codes, len(design))
-    here, step = derivatives(design, codes, beta), np.ones_like(beta)
+    here = derivatives(design, codes, beta)
+    step: Floats = np.ones_like(beta)
     for _ in range(MAX_STEPS):
         try:
-            step = np.linalg.solve(here.hessian, -here.gradient).reshape(beta.shape)
+            step = (_inverse(here.hessian, free) @ -here.gradient).reshape(beta.shape)
         except np.linalg.LinAlgError:
             break
         if abs(here.gradient @ step.ravel()) < 1e-10:
@@ -168,7 +191,7 @@ def _score_products(design: Floats, codes: Codes, beta: Floats) -> Floats:
 
 
 def _cluster_covariances(
-    design: Floats, codes: Codes, beta: Floats, hessian: Floats, edges: Codes
+    design: Floats, codes: Codes, beta: Floats, hessian: Floats, edges: Codes, free: NDArray[np.bool_]
 ) -> tuple[Floats, Floats]:
     """The sandwich and the jackknife covariance, for clusters that lie between `edges`."""
     count, rows = len(edges) - 1, len(codes)
@@ -176,9 +199,9 @@ def _cluster_covariances(
     if count < 2 or rows <= beta.size:
         return unknown, unknown
     parts: list[Derivatives] = [derivatives(design[:, a:b], codes[a:b], beta) for a, b in pairwise(edges)]
-    influence = np.linalg.solve(hessian, np.array([part.gradient for part in parts]).T)
-    sandwich = influence @ influence.T * count / (count - 1) * (rows - 1) / (rows - beta.size)
-    if any(np.linalg.cond(hessian - part.hessian) > 1e11 for part in parts):
+    influence = _inverse(hessian, free) @ np.array([part.gradient for part in parts]).T
+    sandwich = influence @ influence.T * count / (count - 1) * (rows - 1) / (rows - free.sum())
+    if any(np.linalg.cond((hessian - part.hessian)[np.ix_(free, free)]) > 1e11 for part in parts):
         return sandwich, unknown
-    shifts = np.array([np.linalg.solve(hessian - part.hessian, part.gradient) for part in parts])
+    shifts = np.array([_inverse(hessian - part.hessian, free) @ part.gradient for part in parts])
     return sandwich, shifts.T @ shifts * (count - 1) / count

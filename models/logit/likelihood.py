@@ -65,8 +65,13 @@ def blocks(start: int, stop: int) -> Iterator[slice]:
 
 def probabilities(index: Floats) -> Floats:
     """exp(ηₖ) / (1 + Σ exp(η)) for linear indices [..., equation, row]."""
-    odds: Floats = np.exp(index - np.maximum(index.max(axis=-2, keepdims=True) - MAX_INDEX, 0.0))
-    odds /= 1.0 + odds.sum(axis=-2, keepdims=True)
+    if index.max(initial=0.0) > MAX_INDEX:
+        index = index - np.maximum(index.max(axis=-2, keepdims=True) - MAX_INDEX, 0.0)
+    odds: Floats = np.exp(index)
+    total = odds[..., :1, :] + 1.0
+    for k in range(1, odds.shape[-2]):
+        total += odds[..., k : k + 1, :]
+    odds /= total
     return odds
 
 

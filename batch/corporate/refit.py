@@ -1,0 +1,126 @@
+"""Runs a corporate job: fits a model or loads one, then scores and stresses the portfolio."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from batch.corporate import report
+from batch.corporate.inputs import Inputs, read_inputs, read_model
+from batch.corporate.settings import FIT_KEYS, Settings
+from batch.job import Context, Headline, Outcome
+from batch.projection import bank_figures, loss_finding, loss_headlines, projection_table
+from models.corporate.apply import CorporateResult, apply_corporate
+from models.corporate.fit import CorporateFit, Specification, fit_corporate
+from models.corporate.model import DEFAULT, CorporateModel
+from models.corporate.published import published_model, with_ratios
+from models.corporate.ratios import PAPER_RATIOS
+from models.corporate.stages import Staging
+
+__all__ = ["Settings", "refit"]
+
+
+def refit(job: Settings, context: Context) -> Outcome:
+    context.progress("Reading the firms")
+    fit = None
+    if job.saved_model or job.preset:
+        inputs, model, warnings = _load(job)
+    else:
+        inputs, fit = _fit(job, context)
+        model, warnings = fit.model, list(fit.warnings)
+    context.progress("Scoring the firms and running the scenarios")
+    result = apply_corporate(
+        model, inputs.firms, inputs.macro, inputs.scenarios, lgd=job.lgd, remaining_years=job.remaining_years
+    )
+    projection = result.projection
+    tables = {
+        "scores": result.scores,
+        "bins": (fit.candidates if fit else model.encoding).bin_table(),
+        "coefficients": result.coefficients,
+        "backtest": _backtest(result, fit),
+    }
+    if projection:
+        tables |= {"projection": projection_table(projection.totals), "transitions": projection.transitions}
+    return Outcome(
+        title="Corporate credit risk",
+        finding=_finding(job, model, result, fit),
+        headlines=_headlines(result, fit),
+        tables=tables,
+        sections=report.sections(model, result, fit, tables["bins"], tables["backtest"]),
+        warnings=sorted(dict.fromkeys([*result.warnings, *warnings, *inputs.notes]), key=_quiet),
+        banks=bank_figures(projection.totals, "Corporate") if projection else (),
+        files={"model.json": model.to_json()},
+    )
+
+
+def _quiet(warning: str) -> bool:
+    """The gravest warnings open in capitals, and go first."""
+    return not warning[:7].isupper()
+
+
+def _fit(job: Settings, context: Context) -> tuple[Inputs, CorporateFit]:
+    ratios = PAPER_RATIOS if job.ratios is None else job.ratios
+    inputs = read_inputs(job, ratios, job.categories or (), job.macro_changes, fitting=True)
+    specification = Specification(
+        ratios=ratios,
+        categories=job.categories,
+        macro_changes=job.macro_changes,
+        keep=job.keep,
+        expected_signs=job.expected_signs,
+        holdout_from=job.holdout_from,
+        staging=job.staging or Staging(),
+        seed=job.seed,
+    )
+    return inputs, fit_corporate(inputs.firms, inputs.macro, specification, context.progress)
+
+
+def _load(job: Settings) -> tuple[Inputs, CorporateModel, list[str]]:
+    model = read_model(job.saved_model) if job.saved_model else published_model()
+    encoding, given = model.encoding, job.ratios or {}
+    ratios = {name: given.get(name, ratio) for name, ratio in encoding.ratios.items()}
+    inputs = read_inputs(job, ratios, list(encoding.categories), encoding.macro_changes, fitting=False)
+    model = replace(with_ratios(model, ratios, inputs.firms), staging=job.staging or model.staging)
+    idle = [key for key in FIT_KEYS if getattr(job, key)] + [f"ratios.{n}" for n in given if n not in ratios]
+    warning = f"The model is applied as it stands, so these keys have no effect: {', '.join(idle)}."
+    return inputs, model, [warning] if idle else []
+
+
+def _backtest(result: CorporateResult, fit: CorporateFit | None) -> pd.DataFrame:
+    table = result.backtest
+    rates = fit.holdout.rates if fit and fit.holdout else pd.Series(dtype=float)
+    return table.assign(holdout=table["year"].map(rates).where(table["size"] == "all").astype(float))
+
+
+def _headlines(result: CorporateResult, fit: CorporateFit | None) -> list[Headline]:
+    ranked = report.rankings(result, fit)
+    latest = result.stage_shares.iloc[-1]
+    year, scores = int(latest["year"]), result.scores
+    performing = scores.loc[(scores["year"] == year) & (scores["stage"] < 3), "pd"]
+    return [
+        *(loss_headlines(result.projection.totals) if result.projection else ()),
+        *(
+            [Headline("mean_pd", f"Mean PD of performing firms, {year}", performing.mean(), ".2%")]
+            if len(performing)
+            else []
+        ),
+        Headline("stage2_share", f"Firms in stage 2, {year}", latest["stage2"], ".1%"),
+        *(Headline(f"auc{r.suffix}", f"AUC, {r.label}", r.measure.auc, ".3f") for r in ranked),
+        *(Headline(f"gini{r.suffix}", f"Gini, {r.label}", r.measure.gini, ".3f") for r in ranked),
+        Headline("firm_years", "Firm-years", len(scores), ",.0f"),
+    ]
+
+
+def _finding(job: Settings, model: CorporateModel, result: CorporateResult, fit: CorporateFit | None) -> str:
+    sentences = [loss_finding(result.projection.totals)] if result.projection else []
+    how = "fitted on" if fit else "applied to"
+    which = "published" if job.preset else "saved" if job.saved_model else "PD"
+    ranked = report.rankings(result, fit)
+    quality = f"; its AUC is {ranked[-1].measure.auc:.3f} ({ranked[-1].label})" if ranked else ""
+    sentences.append(f"The {which} model was {how} {len(result.scores):,} firm-years{quality}.")
+    blind = [name for name, terms in model.equations.items() if not terms.keys() & model.encoding.series_of]
+    if len(blind) == len(model.equations):
+        sentences.append("No macro term is in the model, so it is no stress test.")
+    elif blind:
+        sentences.append(f"No macro term is in equation {', '.join(blind)}, so stress is understated.")
+    if any(caveat.startswith(f"PERVERSE SIGN in equation {DEFAULT}") for caveat in model.caveats):
+        sentences.append("A macro term of the PD has a perverse sign: see the warnings.")
+    return " ".join(sentences)
