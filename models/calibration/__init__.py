@@ -1,0 +1,1 @@
+"""A market's own indicators, weights and thresholds, after the appendix of Holló (2013)."""
