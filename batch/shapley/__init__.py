@@ -1,0 +1,1 @@
+"""The Shapley allocation job."""

@@ -1,0 +1,1 @@
+"""Shapley allocation of systemic risk (MNB Occasional Papers 155, 2025)."""
