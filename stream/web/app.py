@@ -11,7 +11,7 @@ from repsi import access
 from repsi.store.database import cause
 from stream.intake import Intake
 from stream.monitor.decoding import MAX_BODY_BYTES
-from stream.web import markets, metrics, probes, ticks
+from stream.web import desk, markets, metrics, probes, runs, ticks
 from stream.web.answers import INTAKE, Refused
 
 log = logging.getLogger(__name__)
@@ -22,6 +22,7 @@ def build_app(intake: Intake, token: str | None, destinations: Sequence[str]) ->
     app[INTAKE] = intake
     for routes in (ticks.routes, markets.routes, probes.routes, metrics.routes(intake, destinations)):
         app.add_routes(routes)
+    app.add_routes([*desk.routes, *runs.routes])
     app.on_response_prepare.append(_headers)
     return app
 

@@ -6,6 +6,7 @@ import time
 from typing import Annotated, Literal
 
 import msgspec
+import numpy as np
 import pandas as pd
 from aiohttp import web
 from sqlalchemy import Connection
@@ -27,6 +28,10 @@ SETTLE_SECONDS = 20.0
 
 class _Day(msgspec.Struct, forbid_unknown_fields=True):
     date: datetime.date | None = None
+
+
+class _After(msgspec.Struct, forbid_unknown_fields=True):
+    after: datetime.date = datetime.date.min
 
 
 class _Version(msgspec.Struct, forbid_unknown_fields=True):
@@ -68,6 +73,30 @@ async def get_market(request: web.Request) -> web.Response:
         }
 
     return json(await read(request, query))
+
+
+@routes.get("/api/markets/{market}/history")
+async def get_closes(request: web.Request) -> web.Response:
+    """The closed days, or those ?after= a date, as columns. They hold for as long as `revisions` stays."""
+    known, after = market_named(request), arguments(request, _After).after
+
+    def query(connection: Connection) -> dict[str, object]:
+        stored = _stored(connection, known)
+        market = stored.definition
+        days = [each for each in history.closed_days(connection, market.market) if each.date > after]
+        _, thresholds = market.in_force(np.array([day_number(each.date) for each in days], np.int64))
+        plain = ("date", "index", "correlation_effect", "level", "degraded")
+        return {column: [getattr(each, column) for each in days] for column in plain} | {
+            "contributions": {
+                segment: [each.contributions.get(segment) for each in days] for segment in market.segments
+            },
+            "thresholds": dict(zip(("warning", "critical", "exit"), thresholds.T.tolist(), strict=True)),
+            "revisions": stored.state.revisions,
+        }
+
+    response = json(await read(request, query))
+    response.enable_compression()
+    return response
 
 
 @routes.get("/api/markets/{market}/history.csv")

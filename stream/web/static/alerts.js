@@ -1,0 +1,64 @@
+// The list of alerts, of one market or of all.
+
+import { byId, h, paint } from "./dom.js";
+import { moment } from "./format.js";
+import { badge, LEVELS, tag } from "./marks.js";
+import { link } from "./place.js";
+import { Poll } from "./polling.js";
+import { MOST_ALERTS } from "./watch.js";
+
+const PAGE = 30;
+let limit = PAGE;
+
+/** The poll for every market's alerts, while the reader wants them. */
+export let allAlerts = null;
+
+export const alertName = (alert) => alert.alert.replaceAll("_", " ");
+
+export function showAlerts(own, market, day) {
+  const alerts = allAlerts ? allAlerts.value : own;
+  if (!alerts?.length) {
+    paint("alerts", h("p.note", alerts ? "No alerts so far." : "Loading…"));
+    return;
+  }
+  const items = alerts.slice(0, limit).map((each) => item(each, each.market === market && each.date === day));
+  paint("alerts", h("ol", items), alerts.length > limit && h("button", "Show older alerts"));
+}
+
+function item(alert, chosen) {
+  const good = alert.alert === "all_clear" || alert.alert.endsWith("_resumed");
+  const what = LEVELS.includes(alert.alert)
+    ? badge(alert.alert)
+    : tag({ weight: good ? "good" : "doubt", word: alertName(alert) });
+  const notes = [
+    alert.withdrawn && { weight: "bad", word: "withdrawn", why: "Revised data have undone this alert." },
+    alert.provisional && { weight: "note", word: "provisional", why: "Raised before the close." },
+    alert.historical && { weight: "note", word: "not sent", why: "Its day was long past when it was raised." },
+  ].filter(Boolean);
+  const day = h("a", { href: link(alert.market, alert.date), title: `Raised ${moment(alert.raised_at)}` }, alert.date);
+  return h(
+    "li",
+    { key: alert.id, class: alert.withdrawn && "withdrawn", "aria-current": chosen && "true" },
+    h("p.marks", day, what, notes.map(tag)),
+    h("p", alert.withdrawn ? h("s", alert.text) : alert.text),
+  );
+}
+
+function choose(all) {
+  allAlerts?.stop();
+  limit = PAGE;
+  const ask = (get) => get(`api/alerts?withdrawn=true&limit=${Math.min(limit + 1, MOST_ALERTS)}`);
+  allAlerts = all ? new Poll(ask, 600) : null;
+  byId("own-alerts").setAttribute("aria-pressed", !all);
+  byId("all-alerts").setAttribute("aria-pressed", all);
+  Poll.onNews();
+}
+
+byId("own-alerts").addEventListener("click", () => choose(false));
+byId("all-alerts").addEventListener("click", () => choose(true));
+byId("alerts").addEventListener("click", (event) => {
+  if (!event.target.matches("button")) return;
+  limit += PAGE;
+  allAlerts?.wake();
+  Poll.onNews();
+});

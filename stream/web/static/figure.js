@@ -1,0 +1,140 @@
+// The history chart as plotly's data and layout: the index above, its parts below, on one time axis.
+
+import { colourOf } from "./drivers.js";
+import { LEVELS } from "./marks.js";
+
+const SYMBOLS = { calm: "circle", warning: "triangle-up", critical: "diamond", systemic: "square" };
+const INDEX_SHARE = 0.5;
+const PARTS_SHARE = 0.45;
+const LABEL_PIXELS = 13;
+const LABEL_LETTERS = 17;
+
+/** Plotly reads tags, entities and %{...} in labels. */
+const plain = (text) => text.replace(/[&<>{]/g, (sign) => `&#${sign.charCodeAt(0)};`);
+
+/** `days` are those within `range`; `gapFrom` is the last day of a market that has gone stale. */
+export function figure({ days, segments, alerts, range, chosen, gapFrom, old, width, height }) {
+  const style = getComputedStyle(document.documentElement);
+  const colour = (name) => style.getPropertyValue(name);
+  const x = days.map((day) => day.date);
+  const line = (y, more) => ({ x, y: days.map(y), mode: "lines", hoverinfo: "skip", ...more });
+  const ink = colour(old ? "--muted" : "--ink");
+  const last = days.at(-1);
+  const wide = width > 560;
+
+  const index = (yaxis, width) => line((day) => day.index, { yaxis, hoverinfo: "none", line: { color: ink, width } });
+  const limits = { critical: ["--critical", "dash"], warning: ["--warning", "dot"], exit: ["--muted", "dashdot"] };
+  const thresholds = Object.entries(limits).map(([name, [tone, dash]]) =>
+    line((day) => day.thresholds[name], { line: { color: colour(tone), dash, width: 1, shape: "hv" } }),
+  );
+  const parts = segments.map((name, place) =>
+    line((day) => day.contributions[name] ?? 0, {
+      yaxis: "y2",
+      stackgroup: "parts",
+      fillcolor: `${colour(colourOf(place))}cc`,
+      line: { color: colour("--panel"), width: days.length > 600 ? 0 : 0.6 },
+    }),
+  );
+  const effect = line((day) => day.correlation_effect, {
+    yaxis: "y2",
+    fill: "tozeroy",
+    fillcolor: `${colour("--muted")}44`,
+    line: { color: colour("--muted"), width: 0.6 },
+  });
+  const points = (rows, y, marker) => ({
+    x: rows.map((row) => row.date),
+    y: rows.map(y),
+    mode: "markers",
+    hoverinfo: "skip",
+    cliponaxis: false,
+    marker,
+  });
+  const within = (row) => row.date >= range[0] && row.date <= range[1];
+  const raised = alerts.filter((alert) => alert.index !== null && !alert.provisional && within(alert));
+  const markers = [
+    points(days.filter((day) => day.degraded && within(day)), () => 0, { symbol: "line-ns-open", size: 7, color: ink }),
+    points(raised, (alert) => alert.index, {
+      size: days.length > 600 ? 8 : 11,
+      symbol: raised.map((alert) => (alert.withdrawn ? "x" : (SYMBOLS[alert.alert] ?? "star"))),
+      color: raised.map((each) => colour(LEVELS.includes(each.alert) && !each.withdrawn ? `--${each.alert}` : "--muted")),
+      line: { color: colour("--panel"), width: 1 },
+    }),
+    points(last?.provisional ? [last] : [], (day) => day.index, { symbol: "circle-open", size: 8, color: ink, line: { width: 2 } }),
+  ];
+
+  const top = 1.1 * Math.max(0.05, ...days.map((day) => Math.max(day.index, day.thresholds.critical)));
+  const partsTop = 1.05 * Math.max(0.05, ...days.map((day) => day.index - day.correlation_effect));
+  const partsBottom = 1.1 * Math.min(-0.02, ...days.map((day) => day.correlation_effect));
+  const margin = { l: 36, r: wide ? 122 : 8, t: 6, b: 24 };
+  const pixels = height - margin.t - margin.b;
+  const labels = [];
+  if (last && wide) {
+    const heights = Object.keys(limits).reverse().map((name) => [`${name} ${last.thresholds[name]}`, last.thresholds[name]]);
+    labels.push(...sideLabels(heights, "y", [0, top], INDEX_SHARE * pixels));
+    let sum = 0;
+    const bands = segments.map((name) => {
+      const part = last.contributions[name] ?? 0;
+      sum += part;
+      return [name, sum - part / 2];
+    });
+    const all = [["correlation effect", last.correlation_effect / 2], ...bands];
+    labels.push(...sideLabels(all, "y2", [partsBottom, partsTop], PARTS_SHARE * pixels));
+  }
+  const across = { yref: "paper", y0: 0, y1: 1 };
+  const gap = gapFrom && gapFrom < range[1];
+  const shapes = [
+    chosen && { ...across, type: "line", x0: chosen, x1: chosen, line: { color: colour("--link"), width: 2 } },
+    gap && { ...across, type: "rect", x0: gapFrom, x1: range[1], fillcolor: `${colour("--muted")}22`, line: { width: 0 } },
+  ].filter(Boolean);
+  if (gap) {
+    labels.push({ text: "no data", textangle: -90, xref: "paper", x: 1, yref: "paper", y: 0.5, showarrow: false });
+  }
+  const axis = { fixedrange: true, gridcolor: colour("--grid"), zerolinecolor: colour("--line"), tickformat: ".2~f" };
+  return {
+    data: [...thresholds, index("y", 1.8), ...markers, ...parts, effect, index("y2", 1.2)],
+    layout: {
+      width,
+      height,
+      margin,
+      shapes,
+      annotations: labels,
+      showlegend: false,
+      hovermode: "x",
+      hoverdistance: -1,
+      // A finger on the chart has to scroll the page.
+      dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
+      paper_bgcolor: colour("--panel"),
+      plot_bgcolor: colour("--panel"),
+      font: { family: style.fontFamily, size: 11, color: colour("--muted") },
+      xaxis: {
+        type: "date",
+        range: [...range],
+        anchor: "y2",
+        showgrid: false,
+        ticks: "outside",
+        tickcolor: colour("--line"),
+        tickformatstops: [{ dtickrange: [null, 27 * 86_400_000], value: "%e %b" }],
+        showspikes: true,
+        spikemode: "across",
+        spikethickness: -1,
+        spikedash: "solid",
+        spikecolor: colour("--muted"),
+      },
+      yaxis: { ...axis, domain: [1 - INDEX_SHARE, 1], range: [0, top] },
+      yaxis2: { ...axis, domain: [0, PARTS_SHARE], range: [partsBottom, partsTop] },
+    },
+  };
+}
+
+/** Names in the right margin, given from the bottom up, each as near to its height as the others allow. */
+function sideLabels(wanted, yref, [bottom, top], pixels) {
+  if (wanted.length * LABEL_PIXELS > pixels) return [];
+  const step = ((top - bottom) * LABEL_PIXELS) / pixels;
+  let floor = bottom - step / 2;
+  return wanted.map(([name, height], place) => {
+    floor = Math.min(Math.max(height, floor + step), top - step * (wanted.length - place - 0.5));
+    const letters = [...name];
+    const text = plain(letters.length > LABEL_LETTERS + 1 ? `${letters.slice(0, LABEL_LETTERS).join("")}…` : name);
+    return { text, xref: "paper", x: 1, xanchor: "left", xshift: 4, yref, y: floor, showarrow: false };
+  });
+}

@@ -1,0 +1,76 @@
+// Every market at a glance, and their tally.
+
+import { byId, h, paint } from "./dom.js";
+import { count, duration, fixed } from "./format.js";
+import { badge, isOld, LEVELS, marksOf, SHAPES, tag } from "./marks.js";
+import { link } from "./place.js";
+
+const FILTER_FROM = 9;
+const byName = new Intl.Collator("en", { numeric: true }).compare;
+
+/** A market that nobody can vouch for comes before one that is known to be calm. */
+const gravity = (status) =>
+  2 * Math.max(0, LEVELS.indexOf(status.level)) + Number(status.stale || status.behind);
+
+/** The market to open: the first of those at the highest level. */
+export const highest = (statuses) =>
+  statuses.reduce((best, each) => (LEVELS.indexOf(each.level) > LEVELS.indexOf(best.level) ? each : best));
+
+const gravestFirst = (statuses) =>
+  [...statuses].sort((a, b) => gravity(b) - gravity(a) || byName(a.title, b.title));
+
+export function showMarkets(statuses, chosen, lost) {
+  const filter = byId("filter");
+  filter.hidden = statuses.length < FILTER_FROM;
+  const words = filter.value.toLowerCase().split(/\s+/);
+  const found = gravestFirst(statuses).filter((status) => {
+    const marks = marksOf(status, lost).map((mark) => mark.word);
+    const text = [status.title, status.market, status.level, ...marks].join(" ").toLowerCase();
+    return words.every((word) => text.includes(word));
+  });
+  // The list is one stop for the Tab key, and the arrow keys move within it.
+  const stop = found.find((status) => status.market === chosen) ?? found[0];
+  const rows = found.map((status) => row(status, status.market === chosen, status === stop, lost));
+  paint("markets", rows.length ? rows : h("li.note", "No market matches."));
+  paint("tally", lost ? `${count(statuses.length, "market")}, state unknown` : tally(statuses));
+}
+
+function row(status, chosen, isStop, lost) {
+  const old = isOld(status, lost);
+  const seconds = status.data_age_seconds;
+  const age = lost ? "" : seconds === null ? "no ticks yet" : `tick ${duration(seconds)} ago`;
+  const attributes = { href: link(status.market), "aria-current": chosen && "true", tabindex: isStop ? 0 : -1 };
+  return h(
+    "li",
+    { key: status.market },
+    h(
+      "a",
+      attributes,
+      h("span.name", status.title),
+      h("span.value", { class: old && "old" }, fixed(status.index)),
+      h("span.marks", badge(status.level, old), marksOf(status, lost).map(tag)),
+      h("span.note", [status.date, age].filter(Boolean).join(" · ")),
+    ),
+  );
+}
+
+function tally(statuses) {
+  const number = (test) => statuses.filter(test).length;
+  const current = (status) => status.level && !isOld(status, false);
+  const parts = [...LEVELS].reverse().map((level) => {
+    const found = number((status) => status.level === level && (level !== "calm" || current(status)));
+    return found > 0 && h("span", `${SHAPES[level]} ${found} ${level}`);
+  });
+  const others = number((status) => !current(status));
+  return [parts, others > 0 && h("span", `? ${others} not current`)];
+}
+
+byId("markets").parentElement.addEventListener("keydown", (event) => {
+  const links = [...byId("markets").querySelectorAll("a")];
+  const at = links.indexOf(event.target);
+  const ends = at < 0 ? {} : { Home: 0, End: links.length - 1 };
+  const target = links[{ ArrowDown: at + 1, ArrowUp: at - 1, ...ends }[event.key]];
+  if (!target) return;
+  event.preventDefault();
+  target.focus();
+});

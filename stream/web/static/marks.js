@@ -1,0 +1,50 @@
+// Levels, and the reasons to doubt a value. Each has a word and a shape as well as a colour.
+
+import { nameOf } from "./days.js";
+import { h } from "./dom.js";
+import { count, some } from "./format.js";
+
+export const LEVELS = ["calm", "warning", "critical", "systemic"];
+export const SHAPES = { calm: "●", warning: "▲", critical: "◆", systemic: "■" };
+
+/** Whether the value may differ from how the market stands now. */
+export const isOld = (status, lost) => lost || status.stale || status.behind || status.age_days > 0;
+
+/** An old level loses its fill, and an old "calm" its colour and shape too. */
+export function badge(level, old = false) {
+  if (!level) return h("span.badge.none", "no index");
+  const shape = h("span", { "aria-hidden": "true" }, old && level === "calm" ? "?" : SHAPES[level]);
+  return h("span.badge", { class: old ? `${level} old` : level }, shape, old ? ` was ${level}` : ` ${level}`);
+}
+
+const mark = (weight, word, why) => ({ weight, word, why });
+
+export const PROVISIONAL = mark("note", "provisional", "The day is open; the value moves until the close.");
+
+export function degraded(reading) {
+  const out = reading?.indicators.filter((each) => each.percentile === null).map((each) => nameOf(each, reading));
+  const who = out ? `${out.length} of ${reading.indicators.length} indicators` : "Some indicators";
+  return mark("doubt", "degraded", `${who} dropped out${out ? `: ${some(out)}` : ""}.`);
+}
+
+/** The marks of a market's latest value, gravest first. `weight` is bad, doubt or note. */
+export function marksOf(status, lost) {
+  const { date, age_days: age, silent_series: silent, warmup_days_left: warmup } = status;
+  return [
+    lost && mark("bad", "offline", "The page gets no updates. The market may have moved since."),
+    date && status.stale && mark("bad", "stale", "Ticks have stopped. Check the feed."),
+    status.behind && mark("bad", "behind", "New ticks are not getting into the figures."),
+    age > 0 && mark("doubt", "not today’s", `The value is of ${date}, ${count(age, "weekday")} ago.`),
+    !date && warmup > 0 && mark("doubt", "warm-up", `${count(warmup, "more trading day")} needed for an index.`),
+    !date && !warmup && mark("doubt", "no value", "No indicator has a value yet."),
+    status.degraded && degraded(status.reading),
+    silent.length > 0 && mark("doubt", `${silent.length} silent`, `No new value for ${some(silent)}.`),
+    status.revising && mark("doubt", "revising", "Late values are stored, and not yet in the figures."),
+    status.provisional && PROVISIONAL,
+  ].filter(Boolean);
+}
+
+const SIGNS = { bad: "✕ ", doubt: "! ", good: "✓ ", note: "" };
+
+export const tag = ({ weight, word, why }) =>
+  h("span.tag", { class: weight, title: why }, h("span", { "aria-hidden": "true" }, SIGNS[weight]), word);

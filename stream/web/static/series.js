@@ -1,0 +1,35 @@
+// The feeds behind a market: when each series last had a value, and the ticks that were set aside.
+
+import { h, paint } from "./dom.js";
+import { count, moment } from "./format.js";
+import { tag } from "./marks.js";
+
+const SHOWN_REJECTIONS = 10;
+
+export function showSeries(status, rejected) {
+  const groups = new Map();
+  for (const [name, { date, missed_days: missed }] of Object.entries(status.series)) {
+    const silent = status.silent_series.includes(name);
+    const key = `${date} ${silent}`;
+    if (!groups.has(key)) groups.set(key, { key, date, missed, silent, names: [] });
+    groups.get(key).names.push(name);
+  }
+  const oldestFirst = [...groups.values()].sort((a, b) => (a.date ?? "").localeCompare(b.date ?? ""));
+  const items = oldestFirst.map(({ key, date, missed, silent, names }) => {
+    const word = `${silent ? "silent, " : ""}${count(missed, "day")} missed`;
+    const mark = missed > 0 && tag({ weight: silent ? "bad" : "note", word });
+    return h("li", { key }, h("p.marks", h("b", date ?? "Never"), mark), h("p.note", names.join(", ")));
+  });
+  const own = rejected.filter((each) => each.market === status.market).slice(0, SHOWN_REJECTIONS);
+  paint(
+    "series",
+    h("h2", "Input series ", h("small", "by the last day with a value")),
+    h("ul.series", items),
+    own.length > 0 &&
+      h(
+        "details",
+        h("summary", `Ticks set aside, the last at ${moment(own[0].received_at)}`),
+        h("ul", own.map((each) => h("li.note", `${moment(each.received_at)}: ${each.message}`))),
+      ),
+  );
+}

@@ -1,0 +1,37 @@
+// Whether the data can be trusted: one verdict, and each reason for it.
+
+import { h, paint } from "./dom.js";
+import { dated, duration } from "./format.js";
+import { degraded, marksOf, tag } from "./marks.js";
+
+const VERDICTS = { bad: "Do not rely on this value", doubt: "Use with care" };
+
+export function showTrust({ status, reading, past, lost }) {
+  const marks = past ? marksOfPast(status, reading, lost) : marksOf(status, lost);
+  const weight = ["bad", "doubt"].find((each) => marks.some((mark) => mark.weight === each)) ?? "good";
+  const verdict = VERDICTS[weight] ?? (past ? "No faults on this day" : "Data are current");
+  const seconds = status.data_age_seconds;
+  const facts = [
+    !past && !lost && ["Today", `${dated(status.today)}, ${status.timezone}`],
+    !past && !lost && ["Last tick", seconds === null ? "none yet" : `${duration(seconds)} ago`],
+    reading && ["Indicators", freshness(reading.indicators)],
+  ].filter(Boolean);
+  paint(
+    "trust",
+    h("h2", "Data quality"),
+    h("p.verdict", reading ? tag({ weight, word: verdict }) : tag({ weight: "doubt", word: "No value to judge" })),
+    h("ul.reasons", marks.map((mark) => h("li", { key: mark.word }, tag(mark), ` ${mark.why}`))),
+    h("dl.facts", facts.map(([name, value]) => [h("dt", name), h("dd", value)])),
+  );
+}
+
+function marksOfPast(status, reading, lost) {
+  const lasting = marksOf(status, lost).filter((mark) => ["offline", "revising"].includes(mark.word));
+  return reading?.degraded ? [...lasting, degraded(reading)] : lasting;
+}
+
+function freshness(indicators) {
+  const live = indicators.filter((each) => each.percentile !== null);
+  const carried = live.filter((each) => each.age_days > 0).length;
+  return `${live.length} of ${indicators.length} in use${carried ? `, ${carried} from an earlier day` : ""}`;
+}
