@@ -89,7 +89,7 @@ def _rows(changes: Sequence[Change]) -> pd.DataFrame:
             "Figure": change.label,
             "Before": cell(change.previous, change.format),
             "Now": cell(change.value, change.format),
-            "Change": step(change) if moved(change) else "0",
+            "Change": step(change),
             "Relative": cell(change.relative_change if moved(change) else None, "+.1%"),
         }
         for change in changes

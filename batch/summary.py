@@ -1,5 +1,6 @@
 """The quarterly summary: each job's current figures for each bank, beside the stress index."""
 
+import textwrap
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -86,20 +87,27 @@ def figures(summary: Summary) -> pd.DataFrame:
 
 
 def side_by_side(summary: Summary) -> pd.DataFrame:
-    """A row a bank, and a column a figure, headed by its job and age."""
-    columns: dict[str, dict[str, str]] = {}
+    """A row a bank. Columns have two levels: the job with its age, and the figure."""
+    banks = _banks(summary)
+    columns = {("", "Bank"): dict(zip(banks, banks, strict=True))}
     for result in summary.results:
-        flag = "" if (status := summary.status(result)) == "ok" else f", {status}"
         for figure in result.banks:
-            heading = f"{result.job}: {figure.label} ({_days(summary.age_days(result))}{flag})"
+            heading = f"{result.job}\n{_age(summary, result)}", figure.label
             columns.setdefault(heading, {})[figure.bank] = cell(figure.value, figure.format)
-    return pd.DataFrame(columns, index=pd.Index(_banks(summary), name="Bank")).fillna("–").reset_index()
+    return pd.DataFrame(columns, index=banks).fillna("–")
 
 
 def finding(summary: Summary) -> str:
     sentences = [_market_sentence(market) for market in summary.markets[:MAX_TILES]]
     if not summary.results:
         return " ".join([*sentences, "No job has a result yet."])
+    leads: dict[str, list[str]] = {}
+    for result in summary.results:
+        if values := _leading(result):
+            leads.setdefault(max(values, key=values.__getitem__), []).append(result.job)
+    sentences += [
+        f"{bank} has the highest leading figure in {', '.join(jobs)}." for bank, jobs in leads.items()
+    ]
     good = sum(summary.status(result) == "ok" for result in summary.results)
     oldest = min(result.finished for result in summary.results)
     sentences.append(
@@ -133,12 +141,22 @@ def warnings(summary: Summary) -> list[str]:
     return found
 
 
+def _leading(result: Result) -> dict[str, float]:
+    """Each bank's value of the first figure that the job gives."""
+    return {figure.bank: figure.value for figure in result.banks if figure.label == result.banks[0].label}
+
+
 def _banks(summary: Summary) -> list[str]:
     return list(dict.fromkeys(figure.bank for result in summary.results for figure in result.banks))
 
 
+def _age(summary: Summary, result: Result) -> str:
+    flag = "" if (status := summary.status(result)) == "ok" else f", {status.upper()}"
+    return f"{result.finished:%Y-%m-%d}, {_days(summary.age_days(result))}{flag}"
+
+
 def _days(count: int) -> str:
-    return "today" if count <= 0 else "1 day old" if count == 1 else f"{count} days old"
+    return "1 day old" if count == 1 else f"{max(count, 0)} days old"
 
 
 def _market_sentence(market: Status) -> str:
@@ -188,8 +206,8 @@ def _job_section(summary: Summary, result: Result) -> Section:
         | ({"Change on the run before": changes[figure.name]} if changes else {})
         for figure in result.headlines
     )
-    caption = f"Run {result.run_id}, {_days(summary.age_days(result))}; status: {summary.status(result)}"
-    return Section(f"{result.job}: {result.title}", [result.finding, Table(rows, caption)])
+    caption = f"Run {result.run_id}, {_age(summary, result)}"
+    return Section(f"{result.title} ({result.job})", [result.finding, Table(rows, caption)])
 
 
 def _chart(summary: Summary) -> list[Chart]:
@@ -199,21 +217,31 @@ def _chart(summary: Summary) -> list[Chart]:
     chart = charts.figure(height=120 + 30 * len(banks))
     chart.set_subplots(rows=1, cols=len(results), shared_yaxes=True, horizontal_spacing=0.04)
     for place, result in enumerate(results):
-        first = result.banks[0]
-        values = {figure.bank: figure.value for figure in result.banks if figure.label == first.label}
+        first, values = result.banks[0], _leading(result)
         bars = go.Bar(
             y=[charts.text(bank) for bank in banks],
             x=[values.get(bank) for bank in banks],
             text=[cell(values.get(bank), first.format) for bank in banks],
-            name=charts.text(f"{result.job}: {first.label}"),
             orientation="h",
             marker_color=charts.COLOURS[place],
             cliponaxis=False,
-            hoverinfo="y+text+name",
+            hoverinfo="skip",
         )
         chart.add_trace(bars, row=1, col=place + 1)
+        lines = [f"<b>{charts.text(result.job)}</b>", *map(charts.text, textwrap.wrap(first.label, 20)[:3])]
+        corner = {
+            "x": 0,
+            "y": 1,
+            "xref": "x domain",
+            "yref": "y domain",
+            "xanchor": "left",
+            "yanchor": "bottom",
+        }
+        chart.add_annotation(
+            text="<br>".join(lines), align="left", showarrow=False, row=1, col=place + 1, **corner
+        )
     chart.update_xaxes(visible=False)
-    chart.update_yaxes(type="category", autorange="reversed", showgrid=False)
-    chart.update_layout(showlegend=True)
+    chart.update_yaxes(type="category", autorange="reversed", showgrid=False, ticksuffix=" ")
+    chart.update_layout(showlegend=False, margin_t=80)
     more = f", for the first {len(banks)} banks" if len(banks) < len(_banks(summary)) else ""
     return [Chart(chart, f"The leading figure of each job, each on its own scale{more}")]

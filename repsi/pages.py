@@ -5,6 +5,7 @@ import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import groupby
 from typing import Any
 
 import jinja2
@@ -100,13 +101,16 @@ def _view(block: str | Table | Chart | Code) -> dict[str, Any]:
         height = block.figure.layout.height or 380
         return {"kind": "chart", "data": data, "height": height, "caption": block.caption}
     shown = block.rows.head(MAX_ROWS)
+    # Columns with two levels get a heading over each group.
+    groups = shown.columns.get_level_values(0) if shown.columns.nlevels > 1 else ()
     columns = [
         [cell(value, block.formats.get(str(name), "")) for value in cells] for name, cells in shown.items()
     ]
     return {
         "kind": "table",
         "caption": block.caption,
-        "names": [str(name) for name in shown.columns],
+        "names": [str(name) for name in shown.columns.get_level_values(-1)],
+        "groups": [(name, len(list(run))) for name, run in groupby(groups)],
         "numeric": [
             kind.kind in "iuf" or _all_figures(c) for kind, c in zip(shown.dtypes, columns, strict=True)
         ],
@@ -117,4 +121,5 @@ def _view(block: str | Table | Chart | Code) -> dict[str, Any]:
 
 def _all_figures(cells: list[str]) -> bool:
     """Whether a column of text holds only figures that were formatted beforehand."""
-    return not any(text.strip("0123456789+-−–.,%e ") for text in cells)
+    figures = sum(not text.removesuffix(" pp").strip("0123456789+-−–.,%e ") for text in cells)
+    return figures > 0 and figures + sum(text in ("none", "new", "gone") for text in cells) == len(cells)

@@ -32,6 +32,8 @@ def command(
     elif len(banks := summary.side_by_side(found)):
         print()
         # Headings are long, so a terminal reads better with a column a bank.
-        print_table(banks.set_index("Bank").T.reset_index(names=""), figures=True)
+        rows = banks.iloc[:, 1:].T
+        names = [f"{job}: {label} ({age})" for group, label in rows.index for job, age in [group.split("\n")]]
+        print_table(rows.set_axis(names).reset_index(names=""), figures=True)
     for warning in summary.warnings(found):
         print(f"warning: {warning}", file=sys.stderr)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import threading
 import time
@@ -64,12 +65,12 @@ def test_all_five_models_fire_and_reach_their_topics(tmp_path, kafka, prefix):
     jobs = []
     for model in MODELS:
         (tmp_path / model).mkdir()
-        jobs.append(job := import_module(f"batch.{model}.sample").write(tmp_path / model))
-        assert "\nschedule" not in job.read_text()
+        jobs.append(import_module(f"batch.{model}.sample").write(tmp_path / model))
     # One firing for all, at a whole minute that is late enough for the scheduler to be up.
     firing = time.gmtime(time.time() + 80)
     for job in jobs:
-        job.write_text(f'schedule = "{firing.tm_min} {firing.tm_hour} * * *"\n{job.read_text()}')
+        rest = re.sub(r"(?m)^(schedule|timezone) *=.*", "", job.read_text())
+        job.write_text(f'schedule = "{firing.tm_min} {firing.tm_hour} * * *"\n{rest}')
     flags = "--broker", kafka.address, "--topic-prefix", prefix, "--no-first-run"
     with closing(Desk(tmp_path, toy=False)) as desk, desk.scheduler(*jobs[::-1], *flags):
         stored = {model: desk.wait_for_runs(model, 1, seconds=300)[0] for model in MODELS}

@@ -44,8 +44,9 @@ def test_old_and_failed_figures_are_marked(desk):
         refit(load(toy.write(desk.folder / "homes", losses=["nan"])), desk.folder / "out", desk.db, Outlets())
     found = summary.gather(desk.database)
     later = replace(found, made=found.results[-1].finished + timedelta(days=200))
-    firms, homes = summary.side_by_side(later).columns[1:]
-    assert (firms.endswith("days old, old)"), homes) == (True, "homes: Loss (200 days old, failed)")
+    (firms, _), (homes, _) = summary.side_by_side(later).columns[1:]
+    assert firms.endswith("days old, OLD")
+    assert homes == f"homes\n{found.results[-1].finished:%Y-%m-%d}, 200 days old, FAILED"
     assert "result: 0 of 2" in summary.finding(later)
     assert summary.figures(later)[["value", "status"]].to_numpy().tolist() == [
         [10, "old"],
