@@ -98,21 +98,14 @@ def network(solved: Network, sections: pd.DataFrame) -> go.Figure:
 
     chart = figure(height=620)
     links = sorted(np.argwhere(weights >= WEAKEST_LINK).tolist(), key=lambda link: -weights[tuple(link)])
-    for i, j in links[:MOST_LINKS]:
-        chart.add_annotation(
-            ax=place[i].real,
-            ay=place[i].imag,
-            x=place[j].real,
-            y=place[j].imag,
-            axref="x",
-            ayref="y",
-            text="",
-            arrowhead=2,
-            arrowwidth=min(0.6 + 14 * weights[i, j], 4),
-            arrowcolor="rgba(75,85,99,0.6)",
-            standoff=diameter[j] / 2 + 2,
-            startstandoff=diameter[i] / 2,
-        )
+    arrows = [
+        {"ax": place[i].real, "ay": place[i].imag, "x": place[j].real, "y": place[j].imag}
+        | {"axref": "x", "ayref": "y", "text": "", "arrowhead": 2, "arrowcolor": "rgba(75,85,99,0.6)"}
+        | {"arrowwidth": min(0.6 + 14 * weights[i, j], 4)}
+        | {"startstandoff": diameter[i] / 2, "standoff": diameter[j] / 2 + 2}
+        for i, j in links[:MOST_LINKS]
+    ]
+    chart.update_layout(annotations=arrows)
     chart.add_scatter(
         x=place.real,
         y=place.imag,

@@ -25,6 +25,7 @@ _NAMES = {
 }
 _DIMENSIONS = ("geo", "year", "unit", "stk_flow", "na_item", "freq", "c_orig", "c_dest")
 _YEAR = r"(?<!\d)(?:19|20)\d\d(?!\d)"
+_FROM_NAME = "year_from_name"
 _HINTS = {"stk_flow": " (DOM is domestic flows; TOTAL adds imports)", "na_item": " (B1G is value added)"}
 
 
@@ -39,7 +40,8 @@ class Download:
 
 def read_download(source: Source, is_amount: Callable[[str], bool]) -> Download:
     """All rows, with dimensions under our names, and years as a dimension if they were columns."""
-    header = [str(name) for name in read_table(source, others="category").frame.columns]
+    renamed = source.options.get("rename", {})
+    header = list(read_table(source, dict.fromkeys(renamed, "category"), others="category").frame.columns)
     years = [name for name in header if re.fullmatch(_YEAR, name.strip())]
     years = years if not any(map(is_amount, set(header[1:]) - set(years))) else []
     text = [
@@ -47,7 +49,9 @@ def read_download(source: Source, is_amount: Callable[[str], bool]) -> Download:
         for number, name in enumerate(header)
         if number == 0 or not (is_amount(name) or name in years or _name(name) == "value")
     ]
-    table = read_table(source, required=dict.fromkeys(text, "text"), others="number")
+    table = read_table(
+        source, dict.fromkeys(renamed, "number") | dict.fromkeys(text, "text"), others="number"
+    )
     rows = table.frame[header]
     if years and "\\" in header[0]:  # The bulk format: "freq,unit,geo\TIME_PERIOD", then a column a year.
         keys = header[0].partition("\\")[0].split(",")
@@ -112,7 +116,7 @@ def choose(
         )
     about |= {name: values[0] for name, values in choices.items() if values[0]}
     if "year" not in about and len(named := re.findall(_YEAR, source.path.name)) == 1:
-        about["year"] = named[0]
+        about |= {"year": named[0], _FROM_NAME: ""}
     return Download(rows, about, download.warnings)
 
 
@@ -129,7 +133,8 @@ def refuse_repeats(keys: pd.DataFrame, labels: pd.DataFrame, key: str) -> None:
 
 
 def described(about: Mapping[str, str]) -> str:
-    shown = [f"{name} {value}" for name, value in about.items() if name != "freq"]
+    shown = [f"{name} {value}" for name, value in about.items() if value and name != "freq"]
+    shown += ["going by the file's name"] * (_FROM_NAME in about)
     return f" ({', '.join(shown)})" if shown else ""
 
 

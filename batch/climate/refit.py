@@ -161,7 +161,7 @@ def _base_rates(source: Source | None, warnings: list[str]) -> dict[str, float]:
     if source is None:
         warnings.append("There is no base_rates file, so Horváth's (2021) Hungarian default rates are used.")
         return dict(published.BASE_RATES)
-    table = read_table(source, required={"section": "text", "pd": "number"})
+    table = read_table(source, required={"section": "text", "pd": "fraction"})
     warnings += table.notes
     sections = table.frame["section"]
     if (bad := sections.isna() | sections.map(nace.key, na_action="ignore").duplicated()).any():

@@ -58,7 +58,7 @@ def outcome(
             BankFigure(str(bank), label, value, spec)
             for bank, row in medians.iterrows()
             for label, value, spec in (
-                ("Median loss", row["loss_with"], ",.1f"),
+                ("Median one-year loss", row["loss_with"], ",.1f"),
                 ("Loss with / without sector deviations", row["ratio"], ".1%"),
             )
         ],
@@ -82,18 +82,27 @@ def _summary(result: ClimateStress, sections: pd.DataFrame) -> tuple[list[Headli
     )
     if len(ratios) > 1:
         finding += (
-            f" The sectors that a bank lends to change its median loss by between {ratios.min() - 1:+.1%} "
-            f"({ratios.idxmin()}) and {ratios.max() - 1:+.1%} ({ratios.idxmax()})."
+            f" Its sector mix changes a bank's median loss by between {ratios.min() - 1:+.1%} "
+            f"at {ratios.idxmin()} and {ratios.max() - 1:+.1%} at {ratios.idxmax()}."
         )
     elif len(ratios):
         finding += (
             f" Its sector mix changes the median loss of {ratios.index[0]} by {ratios.iloc[0] - 1:+.1%}."
         )
     return [
-        Headline("macro_pd_change", "Change in the average PD", macro, "+.2%"),
-        Headline("top_section_pd_change", "PD change, hardest-hit section", worst["pd_change"], "+.2%"),
-        Headline("highest_loss_ratio", "Highest bank loss ratio", ratios.max(), ".1%"),
-        Headline("lowest_loss_ratio", "Lowest bank loss ratio", ratios.min(), ".1%"),
+        Headline("macro_pd_change", "Average PD, stress less baseline", macro, "+.2%"),
+        Headline(
+            "top_section_pd_change",
+            "Hardest-hit section's PD, stress less baseline",
+            worst["pd_change"],
+            "+.2%",
+        ),
+        Headline(
+            "highest_loss_ratio", "Loss with / without sector deviations, highest bank", ratios.max(), ".1%"
+        ),
+        Headline(
+            "lowest_loss_ratio", "Loss with / without sector deviations, lowest bank", ratios.min(), ".1%"
+        ),
         Headline("variance_within_sections", "Variance within sections", result.variance.within, ".1%"),
         Headline(
             "unmatched_share", "Exposure not matched", result.unmatched["exposure"].sum() / exposure, ".2%"
@@ -104,7 +113,7 @@ def _summary(result: ClimateStress, sections: pd.DataFrame) -> tuple[list[Headli
 def _macro(result: ClimateStress, effects: Effects, premise: str) -> Section:
     points = 100 * result.macro_effect.set_index("year").T
     points.columns = points.columns.astype(str)
-    formats = dict.fromkeys(points.columns, "z.2f") | {"Partial effect": ".4g"}
+    formats = dict.fromkeys(points.columns, "z.2f") | {"Partial effect": ".6f"}
     points.insert(0, "Partial effect", pd.Series(dict(effects.values)))
     return Section(
         "Macro effect by term",

@@ -67,7 +67,7 @@ def climate_stress(
     scenario = carbon_scenario(terms=partial_effects) if scenario is None else scenario
     macro = macro_effect(scenario, partial_effects)
     total = macro.table["total"]
-    year = int(total.index[total.argmax()]) if year is None else year
+    year = int(total.index.to_numpy()[total.argmax()]) if year is None else year
     if year not in total.index:
         raise InputError(f"year = {year} is not in the scenario. Use one of {listed(total.index)}.")
 
