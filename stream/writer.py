@@ -16,7 +16,7 @@ BATCH_BYTES = 1_000_000
 
 
 class Writer(Generic[Item]):
-    """`handle` gets all that arrived during the last commit; in a lull, nothing, so that the clock can act."""
+    """`handle` gets all that arrived during the last commit; in a lull, nothing, so the clock can act."""
 
     def __init__(self, handle: Callable[[list[Item]], None], spacing: float = 0.0) -> None:
         self._handle = handle

@@ -45,7 +45,7 @@ def _usual_port() -> int:
 
 async def _refits(folder: Path, db: str) -> None:
     await _repsi("init", folder / "samples")
-    jobs = sorted(folder.glob("samples/*/job.toml"))
+    jobs = [folder / "samples" / model / "job.toml" for model in import_module("batch.job").MODELS]
     await _repsi("schedule", *jobs, "--db", db, "--out", folder / "runs", "--port", "0")
     log.warning("the scheduler has stopped; the live index goes on")
     await asyncio.Event().wait()

@@ -19,7 +19,7 @@ REASONS = (
     *screening.REASONS,
 )
 
-# The time now, for a market. Only a simulated market runs on a clock of its own.
+# The time now, for a market. Only a simulated market has a clock of its own; "" is no market.
 Clock = Callable[[str], float]
 # The day, the time in seconds since 1970, and the tick.
 Dated = tuple[int, float, Tick]

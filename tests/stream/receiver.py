@@ -1,0 +1,52 @@
+"""A webhook's receiving end, on 127.0.0.1."""
+
+import json
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+
+class Receiver:
+    """`answer` gives the status for a body, or None to hang until the receiver closes."""
+
+    def __init__(self, answer=lambda body: 200):
+        self.answer = answer
+        self.received = []
+        self.headers = []
+        self._closed = threading.Event()
+        receiver = self
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_POST(self):
+                body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+                receiver.headers.append(self.headers)
+                if (status := receiver.answer(body)) is None:
+                    receiver._closed.wait()
+                    return
+                if status == 200:
+                    receiver.received.append(body)
+                self.send_response(status)
+                self.send_header("Location", "/elsewhere")
+                self.end_headers()
+
+            def do_GET(self):
+                self.send_response(200)
+                self.end_headers()
+
+            def log_message(self, *_):
+                pass
+
+        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self.url = f"http://127.0.0.1:{self._server.server_port}/secret-path"
+
+    def __enter__(self):
+        threading.Thread(target=self._server.serve_forever, args=(0.05,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self._closed.set()
+        self._server.shutdown()
+        self._server.server_close()
+
+    @property
+    def ids(self):
+        return {body["id"] for body in self.received}
