@@ -56,18 +56,21 @@ def backtest(rows: pd.DataFrame) -> go.Figure:
     return chart
 
 
-def scenario_rates(observed: pd.Series, projected: pd.DataFrame, cluster: int) -> go.Figure:
-    chart = _percent(f"Cluster {cluster}: default rate").update_layout(height=260)
+def scenario_rates(observed: pd.Series, projected: pd.DataFrame, cluster: int, now: pd.Period) -> go.Figure:
+    chart = _percent("Default rate").update_layout(height=260)
     if observed.notna().any():
         _line(chart, observed, "observed", line_color="#4b5563")
+    rows = projected[projected["cluster"] == cluster]
+    paths = rows.pivot(index="quarter", columns="scenario", values="default_rate")
+    shared = paths[(paths.nunique(axis=1) == 1).cummin() & (paths.index <= now)]
+    _line(chart, shared.iloc[:, 0], "estimated", line={"color": "#4b5563", "dash": "dot"})
     for name, colour in scenario_colours(projected).items():
-        path = projected[(projected["scenario"] == name) & (projected["cluster"] == cluster)]
-        _line(chart, path.set_index("quarter")["default_rate"], text(name), line_color=colour)
+        _line(chart, paths[name].iloc[len(shared) - 1 :], text(name), line_color=colour)
     return chart
 
 
 def within_squares(k_means: GroupingFit) -> go.Figure:
-    chart = figure("k-means groups", "Sum of squares left within groups", height=300)
+    chart = figure("k-means groups", "Within sum of squares", height=300)
     counts = np.arange(1, len(k_means.within) + 1)
     sizes = np.where(counts == len(k_means.grouping.centres), 15, 6)
     chart.add_scatter(x=counts, y=k_means.within, mode="lines+markers", marker_size=sizes, name="")

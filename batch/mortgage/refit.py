@@ -34,7 +34,7 @@ def refit(job: MortgageJob, context: Context) -> Outcome:
     def numbers(names: Sequence[str]) -> dict[str, Kind]:
         return {name: "number" for name in names if name != SEASONING}
 
-    saved = _saved(job.apply) if job.apply else None
+    saved = _saved(job.saved_model) if job.saved_model else None
     numeric, categorical, series = _columns(job, saved)
     context.progress("Reading the economy and the loans")
     macro = read(job.macro, {"quarter": "quarter", **numbers(series)})
@@ -73,10 +73,10 @@ def _saved(path: Path) -> MortgageModel:
             text = file.read(MAX_MODEL_BYTES + 1)
     except OSError as error:
         raise InputError(
-            f"{error.strerror}. Give the model.json of a mortgage run.", table="apply"
+            f"{error.strerror}. Give the model.json of a mortgage run.", table="saved_model"
         ) from error
     if len(text) > MAX_MODEL_BYTES:
-        raise InputError("a saved model may hold 10 MB. Is this a data file?", table="apply")
+        raise InputError("a saved model may hold 10 MB. Is this a data file?", table="saved_model")
     return MortgageModel.from_json(text)
 
 
@@ -85,7 +85,7 @@ def _columns(
 ) -> tuple[Sequence[str], Sequence[str], Sequence[str]]:
     """The numeric features, the categorical ones and the macro series that the run needs."""
     if saved is None:
-        return job.numeric, job.categorical, published.SERIES if job.published else list(job.macro_changes)
+        return job.numeric, job.categorical, published.SERIES if job.preset else list(job.macro_changes)
     if saved.placement is None:
         return (), (), saved.series
     return (
@@ -97,10 +97,10 @@ def _columns(
 
 def _finding(fit: MortgageFit) -> str:
     book = f"The book is that of {fit.history.quarters[-1]}"
-    profiles = fit.history.profiles
-    if len(profiles) == 1:
+    shares = fit.history.profiles["share"]
+    if len(shares) == 1:
         return f"{book}."
-    return f"{book}, with {profiles['share'].iloc[-1]:.0%} of exposure in cluster {len(profiles)} of {len(profiles)}."
+    return f"{book}, with {shares.iloc[-1]:.0%} of exposure in the riskiest of {len(shares)} clusters."
 
 
 def _headlines(fit: MortgageFit, stress: MortgageStress) -> list[Headline]:

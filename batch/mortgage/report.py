@@ -42,17 +42,18 @@ def _spaced(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _scenarios(fit: MortgageFit, stress: MortgageStress) -> Section:
     timing = (
-        "A default rate looks a year ahead. A year's moves between stages follow the rate at its start, and the "
-        "provisions at its end follow the rate then."
+        "A default rate looks a year ahead. A year's moves between stages follow the rate at its start, and "
+        "the provisions at its end follow the rate then."
     )
     if all(term.lag >= 0 for cluster in fit.model.clusters for term in cluster.equation.terms):
         timing += (
-            " These equations use only the economy up to the rate's own quarter, so a scenario raises provisions "
-            "in its first year and defaults from its second."
+            " These equations use only the economy up to the rate's own quarter, so a scenario raises "
+            "provisions in its first year and defaults from its second."
         )
     blocks: Blocks = [timing]
+    now = fit.history.quarters[-1]
     blocks += [
-        Chart(charts.scenario_rates(rates, stress.default_rates, number))
+        Chart(charts.scenario_rates(rates, stress.default_rates, number, now), f"Cluster {number}.")
         for number, (_, rates) in enumerate(fit.history.rates.items(), 1)
     ]
     losses = stress.projection.groupby(["scenario", "cluster", "year"])["loss"].sum()
@@ -67,8 +68,8 @@ def _scenarios(fit: MortgageFit, stress: MortgageStress) -> Section:
         )
         blocks.append(Table(table, f"Yearly transitions and losses under {name}.", formats))
     blocks.append(
-        "Stage 1a is at most 30 days late and never was more; 1b is at most 30 days late and once was more; 2 is "
-        "31 to 89 days late; 3 is 90 or more, with no cure. The start is the latest observed year."
+        "Stage 1a is at most 30 days late and never was more; 1b is at most 30 days late and once was more; "
+        "2 is 31 to 89 days late; 3 is 90 or more, with no cure. The start is the latest observed year."
     )
     return Section("Default rates and transitions by scenario", blocks)
 
@@ -100,9 +101,8 @@ def _equations(fit: MortgageFit) -> Section:
     rows = coefficients(fit)
     span = fit.model.clusters[0].equation.span
     blocks: Blocks = [
-        f"Each equation explains the change in a cluster's default rate over {span} quarter{'s' * (span > 1)}. "
-        "In a term's name, d is the change over as long, dln the change in the logarithm, and l2 a lag of two "
-        "quarters. "
+        f"Each equation explains the {span}-quarter change in a cluster's default rate. In a term's name, d "
+        "is the change over as long, dln the change in the logarithm, and l2 a lag of two quarters. "
         + (
             "Errors are Newey-West. They take the choice of terms as given, so p values flatter the fit."
             if fit.links
@@ -138,21 +138,20 @@ def _tested(number: int, estimates: pd.DataFrame, link: Link) -> Blocks:
         for test, term, statistic, p in tests[tests["test"].isin(_TESTS)].itertuples(index=False)
     ]
     checks = link.robustness[link.robustness["term"] != CONSTANT]
-    marked = checks["estimate"].map("{:.3g}".format) + checks["p_value"].map(
-        lambda p: "" if p < 0.1 else " †"
-    )
+    figure = checks["estimate"].map("{:#.3g}".format)
+    marked = figure.where(checks["p_value"] < 0.1, "(" + figure.astype(str) + ")")
     blocks: Blocks = [
         Table(estimates.assign(VIF=estimates["term"].map(inflation)), caption, _ESTIMATES | {"VIF": ".2f"}),
         Table(
             pd.DataFrame(readings, columns=["test", "of", "statistic", "p value", "reading at 5%"]),
-            f"Cluster {number}: tests. Overlapping years make errors autocorrelated; Newey-West allows for it.",
+            f"Cluster {number}: tests. Overlapping years autocorrelate errors; Newey-West allows for it.",
             {"statistic": ".2f", "p value": ".3f"},
         ),
     ]
     if len(checks):
         wide = checks.assign(shown=marked).pivot(index="check", columns="term", values="shown")
         wide = wide.reindex(index=checks["check"].unique(), columns=checks["term"].unique()).fillna("–")
-        caption = f"Cluster {number}: the estimates when refitted. † is not significant at 10%."
+        caption = f"Cluster {number}: the estimates when refitted; in brackets if not significant at 10%."
         blocks.append(Table(wide.reset_index(), caption))
     return blocks
 
@@ -164,9 +163,9 @@ def _backtest(rows: pd.DataFrame) -> Section:
     peaks = rows.groupby("cluster")[["actual", "fitted", "out_of_sample"]].max()
     table = _spaced(pd.concat([peaks.add_prefix("peak, "), errors.add_prefix("mean error, ")], axis=1))
     text = (
-        f"Each equation is run from {rows['quarter'].min()} to {rows['quarter'].max()} as through a scenario: it "
-        "sees the economy, but no default rate from those quarters. Out of sample, the same terms are also "
-        "estimated without them."
+        f"Each equation is run from {rows['quarter'].min()} to {rows['quarter'].max()} as through a "
+        "scenario: it sees the economy, but no default rate from those quarters. Out of sample, the same "
+        "terms are also estimated without them."
     )
     return Section(
         "Crisis backtest",
@@ -184,10 +183,11 @@ def _screening(found: PlacementFit) -> Section:
     names = {"auc": "AUC alone", "single_p": "p alone", "joint_p": "p jointly", "vif": "VIF"}
     formats = dict.fromkeys(names.values(), ".3f") | {"VIF": ".2f"}
     kept = len(centres[0])
+    values = k_means.eigenvalues
     text = (
-        f"The standardised features have eigenvalues of {', '.join(f'{v:.2f}' for v in k_means.eigenvalues)}. "
-        f"Components kept: {kept}, with {k_means.eigenvalues[:kept].sum() / k_means.eigenvalues.sum():.0%} of the "
-        f"variance. Groups found by k-means: {len(centres)}. {' '.join(found.mergers) or 'None were merged.'}"
+        f"The standardised features have eigenvalues of {', '.join(f'{v:.2f}' for v in values)}. "
+        f"Components kept: {kept}, with {values[:kept].sum() / values.sum():.0%} of the variance. "
+        f"Groups found by k-means: {len(centres)}. {' '.join(found.mergers) or 'None were merged.'}"
     )
     caption = f"Logits of default within a year. Together the features reach an AUC of {screening.auc:.3f}."
     return Section(

@@ -1,6 +1,10 @@
 """A mortgage job that runs as it is, on a simulated book."""
 
+import gzip
 from pathlib import Path
+
+import pyarrow as pa
+from pyarrow import csv
 
 from batch.mortgage.simulation import simulate
 
@@ -13,7 +17,7 @@ model = "mortgage"
 schedule = "0 6 15 1,4,7,10 *"
 
 loans = "loans.csv"                # loan, bank, originated (a quarter), and the features
-performance = "performance.csv.gz" # loan, quarter, days_past_due, exposure; Parquet is faster for a large book
+performance = "performance.csv.gz" # loan, quarter, days_past_due, exposure (Parquet is faster)
 macro = "macro.csv"                # quarter, and a column a series
 scenarios = "scenarios.csv"        # scenario, quarter, and the same series
 
@@ -24,7 +28,7 @@ clusters = 3 # leave it out to choose by the fall in the within sum of squares
 
 crisis = "2008Q1-2010Q4" # the backtest
 # exclude_quarters = ["2014Q4-2015Q4"] # policy breaks, left out of the regressions
-# apply = "run/model.json"             # place these loans with a saved fit, and estimate nothing
+# saved_model = "model.json"           # place these loans with a saved fit, and estimate nothing
 
 lgd = 0.25
 remaining_years = 12
@@ -52,12 +56,10 @@ def write(folder: Path) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     for name in ("loans", "macro", "scenarios"):
         getattr(book, name).to_csv(folder / f"{name}.csv", index=False)
-    # Formatting each distinct quarter once is several times faster than formatting every row.
+    # pyarrow writes these rows many times faster than pandas does.
     quarters = book.performance["quarter"].astype("category").cat.rename_categories(str)
-    book.performance.assign(quarter=quarters).to_csv(
-        folder / "performance.csv.gz",
-        index=False,
-        compression={"method": "gzip", "compresslevel": 1, "mtime": 0},
-    )
+    rows = pa.Table.from_pandas(book.performance.assign(quarter=quarters), preserve_index=False)
+    with gzip.GzipFile(folder / "performance.csv.gz", "wb", compresslevel=1, mtime=0) as file:
+        csv.write_csv(rows, file, csv.WriteOptions(quoting_style="none", quoting_header="none"))
     (job := folder / "job.toml").write_text(JOB, encoding="utf-8")
     return job

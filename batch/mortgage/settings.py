@@ -2,7 +2,7 @@
 
 from dataclasses import fields
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import msgspec
 
@@ -24,8 +24,8 @@ class MortgageJob(Job, frozen=True, kw_only=True):
     lgd: Annotated[float, msgspec.Meta(ge=0, le=1)]
     remaining_years: Annotated[float, msgspec.Meta(gt=0, le=MAX_REMAINING_YEARS)]
     wage_index: Source | None = None
-    apply: Path | None = None
-    published: bool = False
+    saved_model: Path | None = None
+    preset: Literal["published"] | None = None
 
     numeric: tuple[str, ...] = ()
     categorical: tuple[str, ...] = ()
@@ -47,8 +47,8 @@ class MortgageJob(Job, frozen=True, kw_only=True):
     crisis: str | None = None
 
     def __post_init__(self) -> None:
-        if self.apply and self.published:
-            raise InputError("give apply or published, not both.")
+        if self.saved_model and self.preset:
+            raise InputError("give saved_model or preset, not both.")
         self.options()
 
     def options(self) -> MortgageOptions:

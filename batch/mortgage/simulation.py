@@ -1,10 +1,10 @@
 """A simulated mortgage book with a credit cycle, and with known clusters and macro sensitivities."""
 
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 from models.mortgage.stages import YEAR, Floats, Integers
 
@@ -74,7 +74,7 @@ def _economy(random: np.random.Generator) -> tuple[Floats, Floats, pd.DataFrame]
         return np.asarray(np.exp(-(((time - year) / width) ** 2)))
 
     def noise(size: float) -> Floats:
-        return np.asarray(lfilter([1], [1, -0.7], random.normal(0, size, len(time))))
+        return np.array([*accumulate(random.normal(0, size, len(time)), lambda was, new: 0.7 * was + new)])
 
     def smooth(values: Floats) -> Floats:
         return pd.Series(values).rolling(YEAR, min_periods=1).mean().to_numpy()

@@ -94,9 +94,11 @@ def refuse(frame: pd.DataFrame, table: str, bad: Any, fault: str, remedy: str) -
 
 
 def numbers(frame: pd.DataFrame, table: str, column: str) -> Floats:
-    values = pd.to_numeric(frame[column], errors="coerce").to_numpy(float, na_value=np.nan)
-    bad = ~np.isfinite(values) & frame[column].notna().to_numpy()
-    refuse(frame, table, bad, f"has no finite number for {column}", "Correct it, or leave it blank.")
+    cells = frame[column]
+    values = (cells if cells.dtype.kind in "iuf" else pd.to_numeric(cells, errors="coerce")).to_numpy(float)
+    if not (finite := np.isfinite(values)).all():
+        bad = ~finite & cells.notna().to_numpy()
+        refuse(frame, table, bad, f"has no finite number for {column}", "Correct it, or leave it blank.")
     return values
 
 
@@ -114,7 +116,7 @@ def as_quarters(frame: pd.DataFrame, table: str, column: str) -> pd.PeriodIndex:
 
 
 def ordinals(quarters: pd.PeriodIndex) -> NDArray[np.int64]:
-    return np.asarray(quarters.astype("int64"))
+    return np.asarray(quarters.array.view("int64"))
 
 
 def assemble(loans: pd.DataFrame, performance: pd.DataFrame) -> Book:
@@ -125,7 +127,7 @@ def assemble(loans: pd.DataFrame, performance: pd.DataFrame) -> Book:
     ids = performance["loan"].astype("category").cat
     codes = ids.codes.to_numpy()
     refuse(performance, table, codes < 0, "has no loan id", "Fill it in, or delete the row.")
-    loan = pd.Index(loans["loan"]).get_indexer(ids.categories.astype(str)).astype(np.int32)[codes]
+    loan = pd.Index(loans["loan"]).get_indexer(ids.categories.astype(str)).take(codes)
     refuse(performance, table, loan < 0, "has no attributes", "Add it to the loans table, or correct its id.")
     quarter, quarters = _calendar(performance)
     days, exposure = (numbers(performance, table, column) for column in ("days_past_due", "exposure"))
@@ -163,15 +165,16 @@ def _sorted_loans(loans: pd.DataFrame) -> pd.DataFrame:
     require(loans, "loans", ["loan"])
     refuse(loans, "loans", loans["loan"].isna(), "has no loan id", "Fill it in, or delete the row.")
     loans = loans.assign(loan=loans["loan"].astype(str), bank=loans.get("bank", ONE_BANK))
+    loans = loans.sort_values("loan", kind="stable")
     remedy = "Give each loan one row, and an id that no other bank uses."
-    refuse(loans, "loans", loans["loan"].duplicated(), "is listed twice", remedy)
+    refuse(loans, "loans", loans["loan"] == loans["loan"].shift(), "is listed twice", remedy)
     refuse(loans, "loans", loans["bank"].isna(), "has no bank", "Fill it in.")
     loans["bank"] = loans["bank"].astype(str).astype("category")
     if (banks := loans["bank"].nunique()) > MAX_BANKS:
         raise InputError(f"there are {banks:,} banks; the limit is {MAX_BANKS}. Group them.", table="loans")
     if "originated" in loans:
         loans["originated"] = as_quarters(loans, "loans", "originated")
-    return loans.sort_values("loan")
+    return loans
 
 
 def _calendar(performance: pd.DataFrame) -> tuple[Integers, pd.PeriodIndex]:
@@ -185,7 +188,9 @@ def _calendar(performance: pd.DataFrame) -> tuple[Integers, pd.PeriodIndex]:
             f"({place(performance, last)}); the limit is {MAX_QUARTERS}. Correct the one that is wrong.",
             table="performance",
         )
-    return (counted - counted[first]).astype(np.int16), pd.period_range(periods[first], periods[last])
+    quarter = np.empty(len(counted), np.int16)
+    np.subtract(counted, counted[first], out=quarter, casting="unsafe")
+    return quarter, pd.period_range(periods[first], periods[last])
 
 
 def _filled_exposure(exposure: Floats, quarter: Integers, quarters: int, changes: list[Change]) -> Floats:
@@ -205,7 +210,8 @@ def _filled_exposure(exposure: Floats, quarter: Integers, quarters: int, changes
 def _coverage(book: Book) -> list[str]:
     """A loan that is not reported counts as repaid, so a hole in the data would pass for good news."""
     banks = book.loans["bank"].cat
-    cell = banks.codes.to_numpy().astype(np.int32)[book.loan] * len(book.quarters) + book.quarter
+    cell = (banks.codes.to_numpy().astype(np.intp) * len(book.quarters)).take(book.loan)
+    cell += book.quarter
     rows = np.bincount(cell, minlength=len(banks.categories) * len(book.quarters))
     counts = rows.reshape(-1, len(book.quarters))
     empty = counts.sum(axis=0) == 0
@@ -230,7 +236,9 @@ def _coverage(book: Book) -> list[str]:
                 f"{bank} reports {count[-1]:,} loans for {book.quarters[-1]}, after {count[-2]:,} a quarter "
                 "earlier. If that quarter is incomplete, its projected loss is too low."
             )
-    if idle := int((np.bincount(book.loan, minlength=len(book.loans)) == 0).sum()):
+    unseen = np.ones(len(book.loans), bool)
+    unseen[book.loan] = False
+    if idle := int(unseen.sum()):
         notes.append(f"{idle:,} of {len(book.loans):,} loans have no performance rows, and so no exposure.")
     return notes
 

@@ -82,7 +82,12 @@ def clean(
     for name in categorical:
         columns[name] = pd.Categorical(_labels(loans[name]))
 
-    fitted, warnings = np.ones(len(loans), bool), []
+    fitted = np.ones(len(loans), bool)
+    warnings = [
+        f"{change.column} was {change.action} for {change.share:.0%} of loans. Check the unit of its bounds."
+        for change in changes
+        if change.action.startswith(("raised", "lowered")) and change.share > WARN_ABOVE
+    ]
     blanks = loans[names].isna()
     for name in names:
         blank = blanks[name].to_numpy()

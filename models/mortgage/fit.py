@@ -52,24 +52,22 @@ def fit_mortgage(
         fit = fit_mortgage(loans, performance, macro, options)
         stress_mortgage(fit, macro, scenarios, lgd=0.25, remaining_years=12).projection
     """
-    if not (options.published or options.macro_changes):
+    if not (options.preset or options.macro_changes):
         raise InputError('macro_changes names no series. Add each, as in employment = "log".')
-    levels = macro_levels(
-        macro, published.SERIES if options.published else list(options.macro_changes), "macro"
-    )
+    levels = macro_levels(macro, published.SERIES if options.preset else list(options.macro_changes), "macro")
     progress("Flagging defaults and stages")
     book = assemble(loans, performance)
-    needed = YEAR + (1 if options.published else MIN_QUARTERS + options.change_quarters)
+    needed = YEAR + (1 if options.preset else MIN_QUARTERS + options.change_quarters)
     if len(book.quarters) < needed:
         raise InputError(
-            f"too few quarters for {'a default rate' if options.published else 'a regression'}: there are "
+            f"too few quarters for {'a default rate' if options.preset else 'a regression'}: there are "
             f"{len(book.quarters)} ({book.quarters[0]} to {book.quarters[-1]}), and {needed} are needed. "
             "Add history, or apply a saved model.",
             table="performance",
         )
 
     progress("Screening features and finding clusters")
-    exactly = len(published.EQUATIONS) if options.published else None
+    exactly = len(published.EQUATIONS) if options.preset else None
     if options.numeric or options.categorical:
         found, placed = fit_placement(book, options, wage_index, exactly)
     else:
@@ -77,7 +75,7 @@ def fit_mortgage(
     if exactly and placed.count != exactly:
         raise InputError(f"clusters: the published equations need {exactly} or more. Ask for as many.")
     history = observe(book, placed)
-    span = YEAR if options.published else options.change_quarters
+    span = YEAR if options.preset else options.change_quarters
     starts, warnings = [], _book_warnings(book, placed)
     for cluster in range(placed.count):
         if (latest := history.start(cluster, span)) is None:
@@ -95,7 +93,7 @@ def fit_mortgage(
     crisis = crisis_quarters(history.book_rates, options)
     links: tuple[Link, ...] = ()
     equations: tuple[RateEquation, ...] = published.EQUATIONS
-    if options.published:
+    if options.preset:
         cautions = [published.CAUTION]
         replays = [
             replay(e, history.rates[n], levels, crisis) for n, e in enumerate(equations, 1) if len(crisis)

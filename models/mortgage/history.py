@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from models.mortgage.book import Book
 from models.mortgage.cleaning import SEASONING
@@ -109,7 +110,7 @@ def _feature_means(book: Book, placed: Placed) -> pd.DataFrame:
     """Each cluster's mean of a number, or share of a level, over its loan-quarters."""
     cell = placed.cluster.astype(np.int64) * len(book.loans) + book.loan
     quarters = np.bincount(cell, minlength=placed.count * len(book.loans)).reshape(placed.count, -1)
-    sums: dict[str, Floats] = {}
+    sums: dict[str, ArrayLike] = {}
     for name, values in placed.cleaned.features.items():
         if isinstance(values.dtype, pd.CategoricalDtype):
             levels = values.cat.categories

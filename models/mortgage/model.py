@@ -67,17 +67,19 @@ class MortgageModel:
                 text.removeprefix(b"\xef\xbb\xbf") if isinstance(text, bytes) else text
             )
             if not isinstance(stored, dict) or stored.get("format") != FORMAT:
-                raise InputError(f"this is not a saved mortgage model. {remedy}", table="apply")
+                raise InputError(f"this is not a saved mortgage model. {remedy}", table="saved_model")
             if (version := stored.get("version")) != VERSION:
                 raise InputError(
                     f"this model has version {version!r}, but this release reads {VERSION}. Upgrade repsi.",
-                    table="apply",
+                    table="saved_model",
                 )
             model = msgspec.convert(stored, cls)
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-            raise InputError(f"the saved model cannot be read: {error}. {remedy}", table="apply") from error
+            raise InputError(
+                f"the saved model cannot be read: {error}. {remedy}", table="saved_model"
+            ) from error
         if part := next((part for part, sound in model._soundness().items() if not sound), None):
-            raise InputError(f"the saved model's {part} are damaged. {remedy}", table="apply")
+            raise InputError(f"the saved model's {part} are damaged. {remedy}", table="saved_model")
         return model
 
     def _soundness(self) -> dict[str, bool]:

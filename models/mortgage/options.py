@@ -49,7 +49,7 @@ class MortgageOptions:
     keep: Sequence[str] = ()
     exclude_quarters: Sequence[str] = ()
     crisis: str | None = None
-    published: bool = False
+    preset: Literal["published"] | None = None
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -75,6 +75,7 @@ class MortgageOptions:
         _among("expected_signs", list(self.expected_signs), "macro_changes", list(self.macro_changes))
         _among("macro_changes", list(self.macro_changes.values()), "the kinds of change", ("log", "diff"))
         _among("expected_signs", list(self.expected_signs.values()), "the signs", ("+", "-"))
+        _among("preset", [self.preset] if self.preset else [], "the presets", ("published",))
         for name, (low, high) in self.bounds.items():
             if not low < high:
                 raise InputError(f"bounds.{name}: {low:g} is not below {high:g}. Write [lowest, highest].")

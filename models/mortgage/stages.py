@@ -38,13 +38,13 @@ def stage_moves(loan: Integers, quarter: Integers, days: NDArray[Any]) -> tuple[
     np.maximum.at(last, loan, quarter)
     late = np.flatnonzero(days > LATE_DAYS)
     np.minimum.at(first_late, loan[late], quarter[late])
-    stage = (quarter > first_late[loan]).view(np.int8)
+    stage = (quarter > first_late.take(loan)).view(np.int8)
     stage[late] = LATE + (days[late] >= DEFAULT_DAYS)
 
     # Loans lie end to end on a tape with a cell a quarter and an empty year after each. So no sort is
     # needed, and looking k cells ahead is looking k quarters ahead, also across a missing quarter.
     length = np.where(last < 0, 0, last.astype(np.int64) - first + 1 + YEAR)
-    cell = (np.cumsum(length) - length - first)[loan]
+    cell = (np.cumsum(length) - length - first).take(loan)
     cell += quarter
     tape = np.zeros(int(length.sum()), np.int8)
     tape[cell] = stage + 1
@@ -62,7 +62,7 @@ def stage_moves(loan: Integers, quarter: Integers, days: NDArray[Any]) -> tuple[
         last_seen += later
         np.maximum(worst, later, out=worst)
     worst *= (worst == DEFAULTED + 1) & (now != DEFAULTED + 1)
-    return stage, np.maximum(last_seen, worst)[cell] - 1
+    return stage, np.maximum(last_seen, worst).take(cell) - 1
 
 
 def share(part: Floats, whole: Floats) -> Floats:
@@ -83,7 +83,7 @@ class Flows:
         cls, quarter: Integers, group: Integers, move: Integers, weight: Floats | None, shape: tuple[int, int]
     ) -> "Flows":
         """`move` is 4 × stage + the stage a year on, and `shape` is (quarters, groups)."""
-        cell = quarter.astype(np.int64)
+        cell = quarter.astype(np.int32)
         cell *= shape[1]
         cell += group
         cell *= 16

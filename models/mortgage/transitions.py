@@ -59,7 +59,7 @@ def fit_slopes(
 ) -> tuple[Slopes, pd.DataFrame, list[str]]:
     """Regresses the change in each linked move's probit on that of the move to 3, for the whole book."""
     table, warnings = slope_table(PUBLISHED_SLOPES), list[str]()
-    if options.published:
+    if options.preset:
         return PUBLISHED_SLOPES, table, warnings
     observed = flows.pooled().transitions[:, 0]
     # A share of 0 or 1 has no probit, and the floor in its place would decide the slope.
