@@ -93,6 +93,7 @@ class IndexMessage(Reading, kw_only=True):
     sequence: int
     revision: int
     withdrawn: bool = False
+    newest_tick_at: datetime.datetime | None
     published_at: datetime.datetime
 
 

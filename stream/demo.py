@@ -21,7 +21,7 @@ from stream.sending import daily_batches
 from stream.service import Settings, running
 
 SECONDS_A_DAY = 1.0
-_HOURS = (10, 12, 14, 16)
+_TICKS_A_DAY = 4
 # Of every 240 simulated days, these are a crisis.
 _CYCLE, _CRISIS = 240, range(10, 50)
 
@@ -46,15 +46,16 @@ class SimulatedMarket:
         for number in itertools.count():
             day = np.busday_offset(day + datetime.timedelta(1), 0, roll="forward").item()
             today = self._simulator.day(number % _CYCLE in _CRISIS)
-            for part, hour in enumerate(_HOURS, 1):
-                self._now, share = self.market.start_of(day) + 3600 * hour, part / len(_HOURS)
-                stamp = moment(self._now).isoformat()
+            for part in range(1, _TICKS_A_DAY + 1):
+                # The clock trails the ticks by a second, or the page would see a new day before its data.
+                self._now, share = self.market.start_of(day) + part - 2, part / _TICKS_A_DAY
+                stamp = moment(self._now + 1).isoformat()
                 ticks = [
                     Tick(name, series, stamp, share * value + (1 - share) * yesterday[series], daily=True)
                     for series, value in today.items()
                 ]
                 sent = intake.submit(msgspec.json.encode(ticks))
-                await asyncio.gather(sent, asyncio.sleep(SECONDS_A_DAY / len(_HOURS)))
+                await asyncio.gather(sent, asyncio.sleep(SECONDS_A_DAY / _TICKS_A_DAY))
             yesterday = today
 
 

@@ -37,9 +37,13 @@ def statuses(connection: Connection, now: float) -> list[Status]:
     return [status(each.definition, each.state, now) for each in stored if each]
 
 
-def closed_days(connection: Connection, market: str, *, first_published: bool = False) -> list[Reading]:
+def closed_days(
+    connection: Connection, market: str, *, first_published: bool = False, after: datetime.date | None = None
+) -> list[Reading]:
     which = index_days.c.revision == 0 if first_published else index_days.c.current
     query = select(index_days).where(index_days.c.market == market, which).order_by(index_days.c.date)
+    if after is not None:
+        query = query.where(index_days.c.date > after)
     return [_reading(row) for row in connection.execute(query)]
 
 

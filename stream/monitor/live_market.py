@@ -87,7 +87,7 @@ class LiveMarket:
         was = state.latest
         state.previous, state.latest = [None, None, *shown][-2:]
         if was and was.provisional and not (state.latest and state.latest.date >= was.date):
-            post.index(self.market.market, self.sequence + 1, [Publication(was, 0, withdrawn=True)], now)
+            self._send(post, [Publication(was, 0, withdrawn=True)], now)
 
     def save(self, connection: Connection) -> None:
         markets.advance(connection, self.market.market, self.sequence, self.state)
@@ -136,7 +136,7 @@ class LiveMarket:
         changed = history_store.replace_from(
             connection, name, first, readings(history, slice(start, None)), now
         )
-        post.index(name, self.sequence + 1, changed, now)
+        self._send(post, changed, now)
         due = [
             self._dated(level_alert(self.market, detail(history, row), alert, now), post, now)
             for row, alert in history.alerts
@@ -157,12 +157,15 @@ class LiveMarket:
             return []
         reading, was = detail(history, 0, provisional=True), self.state.latest
         if was is None or not history_store.same(was, reading):
-            post.index(self.market.market, self.sequence + 1, [Publication(reading, 0)], now)
+            self._send(post, [Publication(reading, 0)], now)
         rose = history.levels[0] > self._engine.standing.level
         # Where a backfill's messages happen to cut a day is no news, even for the record.
         if rose and not post.audience.is_historical(self.market, reading.date, now):
             post.raise_once(connection, level_alert(self.market, reading, reading.level, now))
         return [reading]
+
+    def _send(self, post: Post, publications: list[Publication], now: float) -> None:
+        post.index(self.market.market, self.sequence + 1, publications, self.state.newest_tick_at, now)
 
     def _dated(self, alert: Alert, post: Post, now: float) -> Alert:
         return msgspec.structs.replace(

@@ -1,8 +1,9 @@
 """Addresses the monitor's messages, for the outbox."""
 
 import datetime
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import msgspec
 from sqlalchemy import Connection
@@ -37,20 +38,26 @@ class Post:
     letters: list[Letter] = field(default_factory=list)
     announced: list[Alert] = field(default_factory=list)
 
-    def index(self, market: str, sequence: int, publications: Iterable[Publication], now: float) -> None:
+    def index(
+        self,
+        market: str,
+        sequence: int,
+        publications: Iterable[Publication],
+        newest_tick: float | None,
+        now: float,
+    ) -> None:
         if self.audience.broker is None:
             return
-        topic, published_at = self.audience.broker.topic("index"), moment(now)
+        topic = self.audience.broker.topic("index")
+        common: dict[str, Any] = {
+            "market": market,
+            "sequence": sequence,
+            "newest_tick_at": None if newest_tick is None else moment(newest_tick),
+            "published_at": moment(now),
+        }
         for reading, revision, withdrawn in publications:
-            fields: Mapping[str, object] = {name: getattr(reading, name) for name in _READING_FIELDS}
-            message = IndexMessage(
-                **fields,  # type: ignore[arg-type]
-                market=market,
-                sequence=sequence,
-                revision=revision,
-                withdrawn=withdrawn,
-                published_at=published_at,
-            )
+            fields = {name: getattr(reading, name) for name in Reading.__struct_fields__}
+            message = IndexMessage(**fields, **common, revision=revision, withdrawn=withdrawn)
             self.letters.append(Letter(KAFKA, market, topic, market, msgspec.json.encode(message)))
 
     def raise_once(self, connection: Connection, alert: Alert) -> None:
@@ -75,6 +82,3 @@ class Post:
                 Letter(KAFKA, lane, topic, each.market or "", msgspec.json.encode(each))
                 for each in rejections
             ]
-
-
-_READING_FIELDS = Reading.__struct_fields__

@@ -27,7 +27,8 @@ def test_the_presets_have_the_published_weights(load):
 
 def test_a_file_overrides_its_preset(load):
     market = load(
-        'preset = "hungary"\nwithout_segments = ["fx_swap"]\nclose_time = "9:30"\nsegments.banks.weight = 0.5\n'
+        'preset = "hungary"\nwithout_segments = ["fx_swap"]\nclose_time = "9:30"\n'
+        "segments.banks.weight = 0.5\n"
         'segments.spot_fx.indicators.v = { kind = "volatility", series = "eurhuf" }'
     )
     assert "fx_swap" not in market.segments

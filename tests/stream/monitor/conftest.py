@@ -28,7 +28,7 @@ def bench(tmp_path):
 
 @pytest.fixture
 def cds(tmp_path):
-    """Makes a market whose index is the percentile of one series. Calling it again changes the market file."""
+    """Makes a market whose index is the percentile of one series. A second call changes its file."""
 
     def make(extra="", **more):
         (tmp_path / "cds.toml").write_text(ONE_SERIES.format(extra=extra))
