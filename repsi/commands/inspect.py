@@ -114,7 +114,7 @@ def _frequency(days: pd.DatetimeIndex) -> str:
         return "no frequency"
     steps = _steps(days)
     fitting = (
-        name for name, (low, high) in FREQUENCIES.items() if np.mean((low <= steps) & (steps <= high)) > 0.7
+        name for name, (low, high) in FREQUENCIES.items() if np.mean((low <= steps) & (steps <= high)) > 0.75
     )
     return next(fitting, "irregular")
 

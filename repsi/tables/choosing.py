@@ -66,6 +66,10 @@ def _named(
             layout.body.notes.append(f"not used, since {name!r} is none of {names.listed(wanted, 20)}.")
             return []
         name = wanted[found[0]]
+    if not told:
+        # A closing column that does not parse is a fault to report, and no reason to take another.
+        closes = (offer for offer in layout.unused if names.bare(offer.name) in names.CLOSE)
+        offers = offers + [offer for offer in closes if layout.keys is None and texts_of(offer.column)]
     offers = _fitting(name, offers) or offers
     if not offers:
         raise _lacking(layout, name)

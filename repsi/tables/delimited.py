@@ -136,7 +136,7 @@ def _split(data: bytes, start: int, end: int, separator: str, source: Source) ->
 
 def _split_regular(data: bytes, start: int, end: int, separator: str) -> _Block | None:
     quotes = data.find(b'"', start, end) >= 0
-    first = data[start : start + EDGE_BYTES].splitlines()[0]
+    first = re.split(rb"[\r\n]", data[start : start + EDGE_BYTES], maxsplit=1)[0]
     if quotes:
         block = data[start:end]
         if block.count(b'"') % 2 or f'{separator} "'.encode() in block:

@@ -36,10 +36,11 @@ def to_utf8(data: bytes, source: Source, facts: list[str], notes: list[str]) -> 
         try:
             text = data.decode(encoding)
         except UnicodeError as error:
+            position = getattr(error, "start", 0)
             if encoding != "utf-8" or "encoding" in source.options:
-                raise _undecodable(data, getattr(error, "start", 0), source, encoding) from error
+                raise _undecodable(data, position, source, encoding.removesuffix("-sig")) from error
             _refuse_other_formats(data, source)
-            encoding = _code_page(data, getattr(error, "start", 0), source, notes)
+            encoding = _code_page(data, position, source, notes)
             text = data.decode(encoding)
         data = text.replace("\ufeff", "").encode(errors="replace")
     _refuse_other_formats(data, source)
@@ -56,10 +57,12 @@ def _unmarked(start: bytes) -> str:
 
 def _refuse_other_formats(data: bytes, source: Source) -> None:
     found = [name for start, name in _OTHER_FORMATS.items() if re.match(start, data[:500], re.IGNORECASE)]
-    if found or b"\0" in data:
+    if not found and (zero := data.find(b"\0")) >= 0:
+        line = data.count(b"\n", 0, zero) + 1
+        found = [f"binary or damaged data, with a zero byte on line {line}"]
+    if found:
         raise InputError(
-            f"{source.path}: this is not a table but {found[0] if found else 'binary or damaged data'}. "
-            "Save the table as CSV, xlsx or Parquet."
+            f"{source.path}: this is not a table but {found[0]}. Save the table as CSV, xlsx or Parquet."
         )
 
 

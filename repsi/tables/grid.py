@@ -23,7 +23,12 @@ HEAD_ROWS = 200
 
 
 def pick(cells: Cells, rows: Rows) -> Cells:
-    return cells[rows] if isinstance(rows, slice) else cells.take(rows)
+    if isinstance(rows, slice):
+        return cells[rows]
+    # Arrow's take first joins all chunks, which is wasted on a few rows.
+    if len(rows) < 50:
+        return pa.chunked_array([chunk for row in rows for chunk in cells[row : row + 1].chunks], cells.type)
+    return cells.take(rows)
 
 
 def raw_bytes(chunk: Any) -> NDArray[np.int8]:

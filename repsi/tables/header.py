@@ -9,7 +9,17 @@ from typing import Any
 from models.errors import InputError
 from repsi.tables import names
 from repsi.tables.grid import Grid
-from repsi.tables.shapes import VALUES, Shape, is_compact_day, may_be_date, shape, usual_shape
+from repsi.tables.shapes import (
+    SERIAL_DAY,
+    VALUES,
+    YEAR,
+    Shape,
+    follow_on,
+    is_compact_day,
+    may_be_date,
+    shape,
+    usual_shape,
+)
 from repsi.tables.source import how
 
 Row = Sequence[str]
@@ -80,11 +90,12 @@ def _dated(head: Sequence[Row], below: int, options: Mapping[str, Any]) -> tuple
             rows = [n for n, c in enumerate(cells) if may_be_date(c) or (patterned and re.search(r"\d\d", c))]
         else:
             rows = [n for n, cell in enumerate(cells) if is_compact_day(cell) or shape(cell) is Shape.DATE]
-            rows = rows or (_years(cells) if number == leftmost else [])
+            rows = rows or (_counted(cells) if number == leftmost else [])
         rows = [n for n in rows if n >= below]
         # A date in a title has no values beside it, or has the header below it.
         starts = (n for n in rows if _has_values(head[n], number) and _runs_on(n, rows, titled))
-        if (start := next(starts, None)) is None:
+        under_title = (n for n in rows if titled and n > titled[-1])  # The values may begin far down.
+        if (start := next(starts, next(under_title, None))) is None:
             continue
         while start - 1 in rows or (start > below and _is_broken_data(head[start - 1], number)):
             start -= 1
@@ -102,11 +113,13 @@ def _dated(head: Sequence[Row], below: int, options: Mapping[str, Any]) -> tuple
     return (-max(candidates)[3], -max(candidates)[4]) if candidates else None
 
 
-def _years(cells: Row) -> list[int]:
-    """An untitled first column holds years only if they follow one another."""
-    rows = [n for n, cell in enumerate(cells) if re.fullmatch(r"(19|20)\d\d", cell)]
-    steps = {int(cells[b]) - int(cells[a]) for a, b in zip(rows, rows[1:], strict=False)}  # noqa: RUF007
-    return rows if steps in ({1}, {-1}) else []
+def _counted(cells: Row) -> list[int]:
+    """An untitled first column holds years, or Excel's serial dates, only if they follow one another."""
+    for pattern in (YEAR, SERIAL_DAY):
+        rows = [n for n, cell in enumerate(cells) if pattern.fullmatch(cell)]
+        if follow_on([cells[n] for n in rows]):
+            return rows
+    return []
 
 
 def _has_values(row: Row, dated: int) -> bool:
@@ -130,6 +143,7 @@ def _names_above(
     head: Sequence[Row], start: int, dated: int, lines: list[int], wanted: Collection[str]
 ) -> int | None:
     used = [n for n, cells in enumerate(zip(*head[start:], strict=True)) if any(cells) and n != dated]
+    used = used or [n for n in range(len(head[0])) if n != dated]
     counts = [sum(bool(row[n]) for n in used) for row in head[:start]]
     full = [
         n for n, count in enumerate(counts) if count and 2 * count >= max(counts) and 3 * count >= len(used)
@@ -138,14 +152,16 @@ def _names_above(
         return max(titled, key=lambda n: (hits(head[n], wanted), counts[n], n))
     if not full:
         return None
-    # The rows after the last blank line are the header; of those, units and notes come after the names.
+    # Of equally full rows, those after the last blank line are the header, and its names come first.
     gaps = [n for n in range(1, min(full[-1] + 1, len(lines))) if lines[n] > lines[n - 1] + 1]
-    block = [n for n in full if n >= max(gaps, default=0)]
+
     numeric = [n for n in used if usual_shape(row[n] for row in head[start:]) is Shape.NUMBER] or used
     return max(
-        block,
+        full,
         key=lambda n: (
             hits(head[n], wanted),
+            counts[n],
+            n >= max(gaps, default=0),
             not head[n][dated].endswith(":") and not names.NOTE.match(head[n][dated]),
             sum(shape(head[n][c]) is Shape.TEXT for c in numeric),
             -n,
@@ -193,7 +209,7 @@ def _is_units(row: Row, shapes: Sequence[Shape]) -> bool:
     over_values = [cell for cell, usual in zip(row, shapes, strict=True) if usual in VALUES]
     over_text = [cell for cell, usual in zip(row, shapes, strict=True) if usual not in VALUES]
     return (
-        any(shape(cell) is Shape.TEXT for cell in over_values)
+        any(shape(cell) is Shape.TEXT or cell == "-" for cell in over_values)
         and not any(shape(cell) in VALUES for cell in over_values)
         and all(re.fullmatch(r"|-|[(\[].*[)\]]|text|name|code|id", cell, re.IGNORECASE) for cell in over_text)
     )

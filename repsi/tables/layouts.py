@@ -1,6 +1,7 @@
 """Tells wide, long, SDMX and transposed tables apart, and lists the series that a table offers."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -193,7 +194,7 @@ def _series_codes(body: Body, keys: list[Column]) -> tuple[Integers, list[tuple[
         if codes.min() < 0:
             raise body.fault(column, int(codes.argmin()), "the series has no name. Fill it in.")
         check_size(body.place, len(texts), MAX_SERIES, "series")
-        labelled.append((codes, texts.to_pylist()))
+        labelled.append(_one_spelling(column, codes, texts.to_pylist()))
     codes = labelled[0][0]
     if len(keys) == 1:
         return codes, [(text,) for text in labelled[0][1]]
@@ -202,6 +203,18 @@ def _series_codes(body: Body, keys: list[Column]) -> tuple[Integers, list[tuple[
     rows = np.zeros(codes.max() + 1, int)
     rows[codes] = np.arange(len(codes))
     return codes, [tuple(texts[own[row]] for own, texts in labelled) for row in rows]
+
+
+def _one_spelling(column: Column, codes: Integers, texts: list[str]) -> tuple[Integers, list[str]]:
+    """A name typed once in capitals must not split off a series of its own."""
+    plain = [unicodedata.normalize("NFKC", text).casefold().rstrip(".") for text in texts]
+    merged, kept = pd.factorize(np.array(plain, object))
+    if len(kept) == len(texts):
+        return codes, texts
+    commonest = {merged[code]: texts[code] for code in np.argsort(np.bincount(codes, minlength=len(texts)))}
+    others = [text for code, text in enumerate(texts) if text != commonest[merged[code]]]
+    column.note(f"took {names.listed(others)} as other spellings of names in the column.")
+    return merged[codes], [commonest[code] for code in range(len(kept))]
 
 
 def _transposed(body: Body, across: list[Column]) -> Layout:

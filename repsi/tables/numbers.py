@@ -2,6 +2,9 @@
 
 import math
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from itertools import accumulate
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -27,6 +30,14 @@ def parse_numbers(body: Body, column: Column, percent: str | None = None, fracti
     cells = body.cells(column)
     headed = fraction and any("%" in t or fold(t) == "percent" for t in (column.name, column.unit))
     headed = headed and body.options.get("percent") != "keep"
+    if headed and column.stored is not None and "percent" not in body.options and _are_small(column.stored):
+        raise body.fault(
+            column,
+            int(np.isfinite(column.stored).argmax()),
+            "the header says %, but cells that a spreadsheet shows as percentages hold fractions already. "
+            f"Take the cells as they are stored with {how('percent', 'keep')}, or divide them by 100 with "
+            "percent=fraction.",
+        )
     typed = pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type) or cells.type == pa.bool_()
     values = None
     if typed and not headed and "missing" not in body.options:
@@ -38,35 +49,42 @@ def parse_numbers(body: Body, column: Column, percent: str | None = None, fracti
     return values if values.flags.writeable else values.copy()
 
 
+def _are_small(numbers: Floats) -> bool:
+    return bool(np.isfinite(numbers).any() and np.nanmax(numbers) <= 1)
+
+
 def _plain_numbers(cells: Cells, body: Body) -> Floats | None:
     """The quick way, for bare digits with one sure decimal mark. None sends the column the careful way."""
     marks = [m for m in _MARKS if any((raw_bytes(chunk) == ord(m)).any() for chunk in cells.chunks)]
-    if len(marks) > 1 or "missing" in body.options:
+    if len(marks) > 1 or "missing" in body.options or (marks and not _is_decimal_mark(marks[0], cells, body)):
         return None
-    if marks and marks[0] != body.options.get("decimal"):
-        proof = rf"^-?(0?|\d{{4,}})[{marks[0]}]\d|[{marks[0]}](\d\d?|\d{{4,}})$"
-        proven = (pc.any(pc.match_substring_regex(part, proof)).as_py() for part in (cells[:999], cells))
-        if "decimal" in body.options or not (
-            next(proven) or _mark_of_file(body, marks[0]) == marks[0] or next(proven)
-        ):
-            return None
-    values, start, gaps = np.empty(len(cells)), 0, False
-    for chunk in cells.chunks:
+    values = np.empty(len(cells))
+
+    def fill(chunk: Any, end: int) -> None:
         chunk = pc.replace_substring(chunk, ",", ".") if marks == [","] else chunk
-        try:
-            numbers = None if gaps else chunk.cast(pa.float64())
-        except pa.ArrowInvalid:
-            numbers, gaps = None, True
-        try:
-            if numbers is None:
-                numbers = pc.if_else(pc.is_in(chunk, pa.array(_COMMON_MISSING)), None, chunk).cast(
-                    pa.float64()
-                )
-        except pa.ArrowInvalid:
-            return None
-        values[start : start + len(chunk)] = numbers.to_numpy(zero_copy_only=False)
-        start += len(chunk)
+        # Each marker of a missing value has a letter or at most one character, which is quicker to see.
+        shortest = pc.min(pc.binary_length(chunk)).as_py() or 0
+        if shortest <= 1 or raw_bytes(chunk).max(initial=0) > ord("9"):
+            chunk = pc.if_else(pc.is_in(chunk, pa.array(_COMMON_MISSING)), None, chunk)
+        values[end - len(chunk) : end] = chunk.cast(pa.float64()).to_numpy(zero_copy_only=False)
+
+    try:
+        with ThreadPoolExecutor(pa.cpu_count()) as pool:
+            list(pool.map(fill, cells.chunks, accumulate(map(len, cells.chunks))))
+    except pa.ArrowInvalid:
+        return None
     return values
+
+
+def _is_decimal_mark(mark: str, cells: Cells, body: Body) -> bool:
+    if "decimal" in body.options:
+        return bool(mark == body.options["decimal"])
+
+    def proven(part: Cells) -> bool:
+        pattern = rf"^-?(0|\d{{4,}})[{mark}]\d|\d[{mark}](\d\d?|\d{{4,}})$"
+        return bool(pc.any(pc.match_substring_regex(part, pattern)).as_py())
+
+    return proven(cells[:1000]) or _mark_of_file(body, mark) == mark or proven(cells)
 
 
 def _spelled_numbers(
@@ -92,11 +110,13 @@ def _spelled_numbers(
         elif text.lower() in _TRUTH:
             values[code] = _TRUTH[text.lower()]
         elif text not in own and not is_missing(text):
+            row = first_row(codes, [code])
+            early = "" if row else " If the line holds names or units, set header or first_line."
             raise body.fault(
                 column,
-                first_row(codes, [code]),
+                row,
                 f"{quoted(text)} is not a number. Mend the cell or, if it means that there is no value, "
-                f"set {how('missing', text if text.isprintable() and len(text) < 20 else 'TEXT')}.",
+                f"set {how('missing', text if text.isprintable() and len(text) < 20 else 'TEXT')}.{early}",
             )
         elif SHEET_ERROR.fullmatch(text):
             errors.append(text)
@@ -154,9 +174,10 @@ def _decimal_mark(
 
 
 def _mark_of_file(body: Body, written: str) -> str | None:
-    """The mark that the other columns prove. Between commas, a point is a decimal point unless they object."""
+    """The mark that the columns prove. Between commas, a point is a decimal point unless they object."""
     if body.marks is None:
-        spellings = (spell_number(text) for other in body.columns for text in other.sample[:60])
+        written_out = (other for other in body.columns if not pa.types.is_primitive(other.load().type))
+        spellings = (spell_number(text) for other in written_out for text in other.sample[:60])
         body.marks = {spelling.mark for spelling in spellings if spelling and spelling.mark}
     if body.separator == "," and written == ".":
         return None if "," in body.marks else "."

@@ -77,9 +77,9 @@ def _calendar(dates: Dates) -> tuple[pd.DatetimeIndex, Integers]:
     """The sorted days, and each row's place among them, or -1 if it has no date."""
     known = ~np.isnat(dates.days)
     days, places = np.unique(dates.days[known], return_inverse=True)
-    codes = np.full(len(known), -1)
+    codes = np.full(len(known), -1, np.int32)
     codes[known] = places
-    return pd.DatetimeIndex(days.astype("datetime64[us]"), name="date"), codes.take(dates.codes)
+    return pd.DatetimeIndex(days.astype("datetime64[us]"), name="date"), codes[dates.codes]
 
 
 def _spread(
@@ -96,9 +96,9 @@ def _spread(
     keys, places = np.unique([offer.key for _, offer in offers], return_inverse=True)
     cells, used = days, ~np.isnan(values)
     if layout.keys is not None:
-        lookup = np.full(int(layout.keys.max()) + 1, -1)
+        lookup = np.full(int(layout.keys.max()) + 1, -1, np.int32)
         lookup[keys] = np.arange(len(keys))
-        series = lookup.take(layout.keys)
+        series = lookup[layout.keys]
         used &= series >= 0
         cells = days * len(keys)
         cells += series

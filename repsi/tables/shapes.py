@@ -2,9 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from enum import Enum
 from functools import lru_cache
+from itertools import pairwise
 
 from repsi.tables.date_spelling import spell_date
 from repsi.tables.number_spelling import is_missing, spell_number
@@ -18,6 +19,8 @@ class Shape(Enum):
 
 
 VALUES = (Shape.NUMBER, Shape.DATE)
+YEAR = re.compile(r"(19|20)\d\d")
+SERIAL_DAY = re.compile(r"[2-5]\d{4}")
 
 
 @lru_cache(maxsize=1 << 15)
@@ -51,6 +54,13 @@ def may_be_date(text: str) -> bool:
     return spelling is not None and any(
         isinstance(m, int) and 1 <= m <= 12 and d <= 31 for _, m, d in spelling.readings.values()
     )
+
+
+def follow_on(texts: Sequence[str]) -> bool:
+    """Whether whole numbers step as a calendar does, in one direction: years by one, days by up to 92."""
+    steps = [int(later) - int(earlier) for earlier, later in pairwise(texts)]
+    most = 1 if texts and len(texts[0]) == 4 else 92
+    return bool(steps) and any(all(0 < sign * step <= most for step in steps) for sign in (1, -1))
 
 
 def is_compact_day(text: str) -> bool:

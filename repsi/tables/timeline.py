@@ -12,7 +12,7 @@ from repsi.tables import names
 from repsi.tables.date_spelling import split_clock
 from repsi.tables.dates import Dates, parse_dates
 from repsi.tables.grid import Body, Column, Floats, distinct, first_row
-from repsi.tables.shapes import Shape, is_compact_day, may_be_date, usual_shape
+from repsi.tables.shapes import SERIAL_DAY, YEAR, Shape, follow_on, is_compact_day, may_be_date, usual_shape
 from repsi.tables.source import how
 
 
@@ -77,8 +77,9 @@ def _holds_dates(column: Column, body: Body) -> bool:
         if names.bare(column.name) in names.CLOCK and all(re.fullmatch(r"\d{5,6}", text) for text in texts):
             return not any(_rank(other) < _rank(column) for other in body.columns)
         return patterned or 2 * sum(map(may_be_date, texts)) >= len(texts)
-    if column is body.columns[0] and all(re.fullmatch(r"(19|20)\d\d", text) for text in texts):
-        return len(texts) > 1 and int(max(texts)) - int(min(texts)) == len(texts) - 1
+    counted = YEAR if column.named else re.compile(f"{YEAR.pattern}|{SERIAL_DAY.pattern}")
+    if column is body.columns[0] and all(map(counted.fullmatch, texts)):
+        return follow_on(texts[:40])
     return usual_shape(texts) is Shape.DATE or all(map(is_compact_day, texts))
 
 

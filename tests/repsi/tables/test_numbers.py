@@ -135,3 +135,10 @@ def test_long_decimals_round_as_python_does(files, extra):
     read = files.column([*cells, extra], "number").tolist()
     assert read[:-1] == [float(cell) for cell in cells]
     assert math.isnan(read[-1]) == (not extra)
+
+
+def test_a_workbooks_percentages_are_not_divided_twice(files, refused):
+    book = files.workbook(data=[["bank", "PD (%)"], ["A", 0.007]])
+    with refused("percent=keep", "percent=fraction"):
+        files.table(book, {"pd": "fraction"})
+    assert files.table(book, {"pd": "fraction"}, percent="keep")["pd"].item() == 0.007

@@ -186,3 +186,24 @@ def test_real_history_is_the_same_wide_and_long(shared, files):
         table = read_series([source], expected.columns)
         pd.testing.assert_frame_equal(table.frame, expected, check_exact=True)
         assert table.notes == ()
+
+
+def test_a_broken_close_is_not_replaced_by_another_column(files, refused):
+    with refused("'Close'", "'1 pt'"):
+        files.series("Date,Close,Volume\n2008-10-22,1 pt,4\n", name="bux")
+
+
+def test_a_series_that_starts_far_down(files):
+    days = pd.date_range("2008-01-01", periods=1000).strftime("%Y-%m-%d")
+    lines = [f"{day},{n if n == 777 else ''}," for n, day in enumerate(days)]
+    assert files.series("Title\ndate,a,b\n" + "\n".join(lines)) == {"a": {days[777]: 777}}
+
+
+def test_a_name_typed_differently_does_not_split_a_series(files):
+    text = "date,series,value\n2008-10-20,a,1\n2008-10-21,A,2\n2008-10-22,a,3\n"
+    assert list(files.series(text, ["a"])["a"].values()) == [1, 2, 3]
+    assert "'A'" in files.notes
+
+
+def test_serial_dates_without_a_title(files):
+    assert files.series(";a;b\nUnit;1;1\n39742;1,5;3\n39743;2,5;4\n") == READ

@@ -111,3 +111,13 @@ def test_real_tables_read_as_pandas_reads_them(shared, name):
     words = dict.fromkeys(expected.select_dtypes(exclude="number"), "text")
     frame = read_table(Source(shared / name), words, others="number").frame
     pd.testing.assert_frame_equal(frame.reset_index(drop=True), expected, check_dtype=False, check_exact=True)
+
+
+def test_names_that_differ_only_in_case_are_noted(files):
+    banks = files.column(["Bank A", "Bank\xa0A", "bank a"], "text")
+    assert banks.tolist() == ["Bank A", "Bank A", "bank a"]
+    assert "'Bank A', 'bank a' count as different" in files.notes
+
+
+def test_a_missing_text_among_many(files):
+    assert files.column(["Anna"] * 150_000 + ["NA"], "text").isna().sum() == 1
