@@ -26,7 +26,7 @@ def scenario_colours(table: pd.DataFrame) -> dict[str, str]:
 def projection_table(totals: pd.DataFrame) -> pd.DataFrame:
     """The rows of projection.csv: the scenarios' own years."""
     first = ["scenario", "year", "bank"]
-    rows = totals[totals["year"] != totals["year"].iloc[0]]
+    rows: pd.DataFrame = totals[totals["year"] != totals["year"].iloc[0]]
     return rows.filter([*first, *rows.columns.drop(first)]).reset_index(drop=True)
 
 
@@ -69,15 +69,14 @@ def loss_finding(totals: pd.DataFrame) -> str:
 
 
 def bank_figures(totals: pd.DataFrame, book: str) -> list[BankFigure]:
-    """Each bank's loss under the system's worst scenario. `book` names the loans, such as "Corporate"."""
+    """Each bank's loss by scenario, and the share lost in the worst. `book` names the loans."""
     worst, exposure = _losses(totals).idxmax(), _exposure(totals)
-    losses = _bank_losses(totals)[worst]
-    figures = []
-    for bank, amount in exposure.items():
-        loss = float(losses.loc[str(bank)])
-        figures.append(BankFigure(str(bank), f"{book} loss, {worst}", loss, _amount_format(losses)))
+    losses = _bank_losses(totals).loc[exposure.index]
+    spec, figures = _amount_format(losses[worst]), []
+    for (bank, row), amount in zip(losses.iterrows(), exposure, strict=True):
+        figures += [BankFigure(str(bank), f"{book} loss, {name}", loss, spec) for name, loss in row.items()]
         if amount:
-            figures.append(BankFigure(str(bank), f"{book} loss / exposure", loss / amount, ".2%"))
+            figures.append(BankFigure(str(bank), f"Share lost, {worst}", row.loc[str(worst)] / amount, ".2%"))
     return figures
 
 

@@ -15,6 +15,8 @@ from models.logit.lasso import Selection
 from repsi.charts import COLOURS, figure, text
 
 _INK, _GREY, _BAND = "#1f2937", "#b8bfc9", "rgba(0, 114, 178, 0.16)"
+# Grey stands for a term that is left out.
+_BRIGHT = (*COLOURS[:6], *COLOURS[7:])
 
 
 def scenario_pd(history: pd.DataFrame, projected: pd.DataFrame) -> go.Figure:
@@ -80,11 +82,11 @@ def roc(curves: Mapping[str, Discrimination]) -> go.Figure:
 
 
 def selection_path(selection: Selection) -> go.Figure:
-    chart, chosen, colours = figure("Penalty", "Coefficient", height=440), selection.terms, cycle(COLOURS)
+    chart, chosen, colours = figure("Penalty", "Coefficient", height=440), selection.terms, cycle(_BRIGHT)
     for name, path in zip(selection.candidates, selection.path[:, 0].T, strict=True):
         line = {"color": _GREY, "width": 1}
         if name in chosen:
-            line = {"color": next(colours), "dash": "solid" if chosen.index(name) < len(COLOURS) else "dash"}
+            line = {"color": next(colours), "dash": "solid" if chosen.index(name) < len(_BRIGHT) else "dash"}
         chart.add_scatter(
             x=selection.penalties, y=path, name=text(name), mode="lines", line=line, showlegend=name in chosen
         )
@@ -102,7 +104,7 @@ def selection_loss(selection: Selection) -> go.Figure:
 
 def woe(bins: pd.DataFrame) -> go.Figure:
     ratios = list(bins["ratio"].unique())
-    chart, cells = _grid(ratios, 270)
+    chart, cells = _grid(ratios, 290, 125)
     for ratio, cell in zip(ratios, cells, strict=True):
         rows = bins[bins["ratio"] == ratio]
         labels = [_range(*edges) for edges in zip(rows["bin"], rows["lower"], rows["upper"], strict=True)]
@@ -112,7 +114,8 @@ def woe(bins: pd.DataFrame) -> go.Figure:
             y=rows["woe"],
             marker_color=np.where(rows["woe"] < 0, COLOURS[3], COLOURS[0]).tolist(),
             customdata=rows[["rows", "default_rate"]],
-            hovertemplate="WOE %{y:.0f}<br>%{customdata[0]:,} rows, %{customdata[1]:.2%} default<extra></extra>",
+            hovertemplate="WOE %{y:.0f}<br>%{customdata[0]:,} rows<br>"
+            "%{customdata[1]:.2%} default<extra></extra>",
             showlegend=False,
             **cell,
         )
@@ -128,11 +131,15 @@ def _range(name: str, lower: float, upper: float) -> str:
     return f"from {lower:.3g}" if np.isnan(upper) else f"{lower:.3g} to {upper:.3g}"
 
 
-def _grid(titles: Sequence[str], row_height: int = 240) -> tuple[go.Figure, list[dict[str, int]]]:
+def _grid(
+    titles: Sequence[str], row_height: int = 240, gap: int = 90
+) -> tuple[go.Figure, list[dict[str, int]]]:
     columns = 3 if len(titles) == 3 else min(len(titles), 2)
     rows = -(-len(titles) // columns)
     chart = figure(height=rows * row_height + 70)
-    chart.set_subplots(rows, columns, subplot_titles=[text(t) for t in titles], vertical_spacing=0.36 / rows)
+    chart.set_subplots(
+        rows, columns, subplot_titles=[text(t) for t in titles], vertical_spacing=gap / (rows * row_height)
+    )
     chart.update_annotations(font_size=13).update_layout(legend_y=1 + 32 / (rows * row_height))
     return chart, [{"row": place // columns + 1, "col": place % columns + 1} for place in range(len(titles))]
 

@@ -20,7 +20,7 @@ _OPTIONAL: dict[str, Kind] = {
     "default": "number",
     "bank": "category",
     "exposure": "number",
-    "lgd": "number",
+    "lgd": "fraction",
     "remaining_years": "number",
     "size": "category",
     "total_assets": "number",

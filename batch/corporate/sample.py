@@ -6,7 +6,7 @@ from models.corporate.ratios import PAPER_RATIOS, woe_term
 from models.corporate.simulation import example_scenarios, simulate_firms, simulate_macro
 from repsi.output import write_csv
 
-FIRMS_A_YEAR = 2000
+FIRMS_A_YEAR = 1500
 SEED = 0
 
 JOB = """\
@@ -27,7 +27,7 @@ holdout_from = 2021          # a second fit, without these years, is tested on t
 categories = ["state_owned", "foreign_owned", "micro_or_small"]
 
 # Terms that selection may not drop. Without a macro term, no scenario moves the model.
-keep = ["dln_income", "l1_dln_income", "l1_d_employment"]
+keep = ["dln_income", "l1_dln_income", "l1_d_employment", "foreign_owned", "micro_or_small", "sector"]
 
 # To score a portfolio without refitting, name the model of an earlier run, or the paper's:
 # saved_model = "earlier-run/model.json"

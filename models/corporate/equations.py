@@ -84,7 +84,7 @@ def estimate_moves(
     seed: int,
     signs: Mapping[str, Sign],
 ) -> Estimates:
-    """The equations out of stage `origin`, from the rows that began there. Their outcome is the stage reached.
+    """The equations out of stage `origin`, from the rows that began there and the stages they reached.
 
     A move that is too rare to fit gets a fallback. The other is then fitted against staying alone, which
     the multinomial logit allows because the odds of two outcomes do not depend on a third.

@@ -48,6 +48,7 @@ class Holdout:
     rates: pd.Series
     """The mean PD by year."""
     discrimination: Discrimination | None
+    warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,7 @@ def fit_corporate(
     parts = {DEFAULT: study.default_model(terms, panel.observed, keep)}
     default = parts[DEFAULT].equations[DEFAULT]
     progress("Cross-validating the default model")
-    cross_validated = study.cross_validate([term for term in default if term != CONSTANT])
+    cross_validated = study.cross_validate(encoding, [term for term in default if term != CONSTANT])
     stage = assign_stages(panel.firm, panel.default, default_probability(default, terms), spec.staging)
     previous = previous_stages(panel.firm, panel.year, stage)
     signs = term_signs(encoding.series_of, spec.expected_signs)
@@ -112,6 +113,8 @@ def fit_corporate(
     warnings = [*caveats, *_idle(terms, encoding), *panel.warnings, *encoding.warnings(panel.rows)]
     if len(default) == 1:
         warnings.insert(0, "NO TERM predicts default better than chance, so every firm has the same PD.")
+    if holdout:
+        warnings += [f"In the holdout fit: {w}" for w in holdout.warnings if w not in warnings]
     if holdout and holdout.discrimination is None:
         warnings.append(
             f"There is no holdout AUC: it needs defaults and survivors from {spec.holdout_from} on."
@@ -156,20 +159,28 @@ class _Study:
         _require_defaults(panel.default[early], f" before holdout_from = {start}")
         encoding = self.encode(early)
         terms = encoding.transform(panel.rows, self.economy)
-        equation = self.default_model(terms, early, keep).equations[DEFAULT]
+        estimates = self.default_model(terms, early, keep)
+        equation = estimates.equations[DEFAULT]
         probability = default_probability(equation, terms)[late]
         rates = pd.Series(probability).groupby(panel.year[late]).mean()
-        return Holdout(encoding, equation, rates, discrimination(panel.default[late], probability))
+        return Holdout(
+            encoding, equation, rates, discrimination(panel.default[late], probability), estimates.warnings
+        )
 
-    def cross_validate(self, chosen: list[str]) -> Discrimination | None:
+    def cross_validate(self, encoding: Encoding, chosen: list[str]) -> Discrimination | None:
         """Scores each fold with bins, sector groups and coefficients that were fitted without it."""
         panel, observed = self.panel, self.panel.observed
         fold = np.full(len(observed), -1)
         fold[observed] = assign_folds(panel.firm[observed], panel.default[observed], self.spec.seed)
         probability = np.full(len(observed), np.nan)
+        used = encoding.only(chosen)
+        firms = panel.rows[list(dict.fromkeys(["year", *account_columns(used.ratios), *used.categories]))]
         for number in range(fold.max() + 1):
             held, rest = fold == number, observed & (fold != number)
-            terms = self.encode(rest).only(chosen).transform(panel.rows, self.economy).filter(chosen)
+            refitted = fit_encoding(
+                firms[rest], panel.default[rest] == 1, used.ratios, list(used.categories), used.macro_changes
+            )
+            terms = refitted.transform(firms, self.economy).filter(chosen)
             probability[held] = default_probability(_refit(terms[rest], panel.default[rest]), terms[held])
         return discrimination(panel.default[observed], probability[observed])
 

@@ -75,7 +75,7 @@ def project(
         joined[["scenario", *joined.columns[:-1]]],
         pd.DataFrame(moves, columns=["scenario", "year", "from_stage", "to_stage", "probability"]),
         pd.DataFrame(means, columns=["scenario", "year", "pd"]),
-        (*_book_warnings(panel, years[0]), *_extrapolations(model, economies)),
+        (*_reversals(joined), *_book_warnings(panel, years[0]), *_extrapolations(model, economies)),
     )
 
 
@@ -147,6 +147,19 @@ def _future(path: pd.DataFrame, history: pd.DataFrame, last: int, name: str) -> 
             table="scenarios",
         )
     return path[path.index > last]
+
+
+def _reversals(totals: pd.DataFrame) -> Iterator[str]:
+    end = totals[totals["year"] == totals["year"].max()]
+    defaulted = (end["stage3"] * end["exposure"]).groupby(end["scenario"]).sum()
+    loss = totals.groupby("scenario")["loss"].sum()
+    if defaulted[str(loss.idxmax())] < 0.99 * defaulted.max():
+        yield (
+            f"THE SCENARIOS' ORDER IS IN DOUBT: {defaulted.idxmax()!r} has the most defaults, but "
+            f"{loss.idxmax()!r} the largest loss, because closing provisions follow the "
+            "last year's conditions. "
+            "Compare the losses year by year."
+        )
 
 
 def _book_warnings(panel: Panel, opening: int) -> Iterator[str]:

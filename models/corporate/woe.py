@@ -10,7 +10,7 @@ from scipy.special import xlogy
 from models.logit.likelihood import Floats
 
 MIN_SHARE = 0.05
-MAX_CUTS = 100
+MAX_CUTS = 60
 # What one more bin, and a turn, must add to the log likelihood, so that noise makes neither.
 BIN_COST = 1.0
 TURN_COST = 3.0
@@ -72,7 +72,7 @@ class Bins:
 def fit_bins(values: Floats, default: NDArray[np.bool_], max_bins: int | None = None) -> Bins:
     """The bins of greatest penalised likelihood whose default rates are monotone or turn once.
 
-    Each holds at least 5% of all rows. Edges are chosen among the percentiles, and the search over them
+    Each holds at least 5% of all rows. Edges are chosen among 60 quantiles, and the search over them
     is exact. With `max_bins`, rates must rise, and there are no more bins than that.
     """
     known = ~np.isnan(values)
@@ -102,7 +102,7 @@ def _places(edges: Floats, values: Floats) -> NDArray[np.uint8]:
 
 
 def _candidate_cuts(ordered: Floats) -> Floats:
-    """The percentiles, and the value after each, so that a mass of ties can be cut off on both sides."""
+    """The quantiles, and the value after a mass of ties, so that it can be cut off on both sides."""
     if not len(ordered):
         return ordered
     points = ordered[-(-np.arange(MAX_CUTS) * len(ordered) // MAX_CUTS) % len(ordered)]

@@ -102,3 +102,13 @@ def test_auc_agrees_with_scikit_learn_under_ties(rows):
 
 def test_auc_without_events_is_unknown():
     assert np.isnan(auc([0, 0], [0.1, 0.2]))
+
+
+def test_a_term_left_out_of_one_equation_is_held_at_zero(draws):
+    x, outcome, _ = draws
+    first, second = fit_multinomial(x, outcome, without=[["flag"], []])
+    assert "flag" not in first.estimate
+    beta = np.r_[first.estimate, 0, second.estimate]
+    score = sm.MNLogit(outcome, sm.add_constant(x)).score(beta)
+    np.testing.assert_allclose(np.delete(score, 3), 0, atol=1e-5)
+    assert abs(score[3]) > 0.1

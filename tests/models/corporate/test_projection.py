@@ -1,0 +1,88 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import softmax
+
+from models.corporate.apply import apply_corporate
+from models.corporate.encoding import Encoding
+from models.corporate.model import Coefficient, CorporateModel
+from models.corporate.ratios import Ratio
+from models.errors import InputError
+
+SLOPES = {"default": (-3, 0.3), "1-2": (-2, 0.5), "1-3": (-4, 0.2), "2-1": (0, -0.4), "2-3": (-1, 0.1)}
+MODEL = CorporateModel(
+    Encoding({"x": Ratio("x", woe=True)}, {}, {}, {"jobless": "diff"}),
+    {n: {"constant": Coefficient(a), "l1_d_jobless": Coefficient(b)} for n, (a, b) in SLOPES.items()},
+    macro_range={"l1_d_jobless": (-1, 2)},
+)
+FIRMS = pd.DataFrame(
+    {
+        "firm": ["a", "a", "b"],
+        "year": 2020,
+        "default": [0, 0, 1],
+        "x": 0,
+        "bank": list("ABB"),
+        "exposure": [100, 40, 7],
+    }
+)
+MACRO = pd.DataFrame({"year": [2018, 2019, 2020], "jobless": [5.0, 5, 6]})
+PATH = pd.DataFrame({"scenario": "s", "year": [2021, 2022], "jobless": [8.0, 8]})
+
+
+def project(firms=FIRMS, macro=MACRO, scenarios=PATH, lgd=0.5):
+    return apply_corporate(MODEL, firms, macro, scenarios, lgd=lgd, remaining_years=3).projection
+
+
+def test_losses_agree_with_plain_matrix_algebra():
+    state, provisions = np.array([1.0, 0, 0]), []
+    for year, lagged in enumerate([0, 1, 2]):
+        odds = {name: a + b * lagged for name, (a, b) in SLOPES.items()}
+        p = np.array(
+            [softmax([0, odds["1-2"], odds["1-3"]]), softmax([odds["2-1"], 0, odds["2-3"]]), [0, 0, 1]]
+        )
+        state = state @ p if year else state
+        provisions.append(0.5 * state @ [p[0, 2], (p @ p @ p)[1, 2], 1])
+    totals = project().totals.set_index("bank")
+    np.testing.assert_allclose(totals.loc["A", "provisions"], 100 * np.array(provisions))
+    np.testing.assert_allclose(totals.loc["B", "provisions"], 40 * np.array(provisions) + 3.5)
+    np.testing.assert_allclose(totals.loc["A", "loss"], 100 * np.diff(provisions, prepend=provisions[0]))
+
+
+def test_a_column_overrides_the_setting_where_it_is_filled():
+    plain, own = project().totals, project(FIRMS.assign(lgd=[1, None, None])).totals
+    np.testing.assert_allclose(own["loss"], plain["loss"] * np.where(plain["bank"] == "A", 2, 1))
+
+
+def test_a_scenario_may_open_with_the_last_year_of_history():
+    repeated = pd.concat([MACRO[2:].assign(scenario="s"), PATH])
+    pd.testing.assert_frame_equal(project(scenarios=repeated).totals, project().totals)
+
+
+def test_an_old_portfolio_wrong_units_and_a_doubtful_order_are_warned_of():
+    later = pd.concat([MACRO, PATH[:1]])
+    assert "portfolio is that of 2020" in project(macro=later, scenarios=PATH[1:]).warnings[0]
+    assert "l1_d_jobless is 794" in project(scenarios=PATH.assign(jobless=800)).warnings[0]
+    paths = {"early": [9, 5, 5], "late": [5, 8, 8]}
+    both = pd.concat(
+        pd.DataFrame({"scenario": n, "year": range(2021, 2024), "jobless": v}) for n, v in paths.items()
+    )
+    assert "'early' has the most defaults" in project(scenarios=both).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"macro": MACRO[1:]}, "no row for 2018"),
+        ({"macro": None}, "Give `macro`"),
+        ({"scenarios": PATH.assign(year=[2020, 2021])}, "starts in 2020, but the firms run to 2020"),
+        ({"scenarios": PATH.assign(year=[2022, 2023])}, "history has no 2021"),
+        ({"scenarios": PATH.assign(year=[2021, 2023])}, "no value of jobless for 2022"),
+        ({"scenarios": pd.concat([PATH, PATH[:1].assign(scenario="t")])}, "the same years"),
+        ({"firms": FIRMS.assign(exposure=[1, None, 1])}, "row 1: exposure is missing"),
+        ({"firms": FIRMS.assign(lgd=45)}, "lgd must be a number from 0 to 1"),
+        ({"lgd": None}, "losses need lgd"),
+    ],
+)
+def test_bad_input_is_named(change, message):
+    with pytest.raises(InputError, match=message):
+        project(**change)
