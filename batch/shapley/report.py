@@ -76,8 +76,8 @@ def _finding(view: View) -> str:
     amount = f"{system['es']:{view.amount}} {view.unit}".strip()
     return (
         f"In the worst {percent(round(1 - system['confidence'], 12))} of years the system loses {amount} on "
-        f"average (expected shortfall at {view.level}). {first['bank']} carries the largest share, "
-        f"{first['es_share']:.1%}, with {first[size]:.1%} of {size_name}. {linked}"
+        f"average (expected shortfall at {view.level}). The largest share falls on {first['bank']}: "
+        f"{first['es_share']:.1%}, against {first[size]:.1%} of {size_name}. {linked}"
     )
 
 
@@ -86,7 +86,7 @@ def _headlines(view: View) -> list[Headline]:
         # The level is part of the name, so that a figure is never compared with one at another level.
         return f"{figure}_{level.rstrip('%').replace('.', '_')}"
 
-    labels = {"es": "Expected shortfall", "var": "Value at risk", "interconnectedness": "Interconnectedness"}
+    labels = {"es": "ES", "var": "VaR", "interconnectedness": "Interconnectedness"}
     figures = [
         Headline(name(figure, level), view.with_unit(f"{label}, {level}"), value, view.amount)
         for figure, label in labels.items()

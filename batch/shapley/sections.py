@@ -31,7 +31,7 @@ def shares_section(view: View) -> Section:
             "what it adds to ES, averaged over every order in which the banks could join the system. The "
             "values sum to the system's ES.",
             Chart(charts.shares(view.banks, size, f"Share of {name}"), caption + _cut(view)),
-            view.table(rows, columns),
+            view.table(rows, columns, "Shapley values and shares."),
         ],
     )
 
@@ -58,7 +58,7 @@ def interconnectedness_section(view: View) -> Section:
         [
             words,
             Chart(chart, f"The two parts sum to the bank's Shapley value.{_cut(view)}"),
-            view.table(rows, columns),
+            view.table(rows, columns, "Interconnectedness, and its part of the bank's Shapley value."),
         ],
     )
 

@@ -52,7 +52,7 @@ def allocate_risk(
     [20.0, 10.0]
     """
     base, alphas = _system(banks), _alphas(confidence)
-    assets = numbers(banks, "assets").to_numpy(np.float64)
+    names, assets = banks["bank"].tolist(), numbers(banks, "assets").to_numpy(np.float64)
     _check_draws(simulation_draws, alphas)
     if not (base.loss * base.pd).any():
         raise InputError(
@@ -60,7 +60,7 @@ def allocate_risk(
         )
     others = {name: _system(table) for name, table in (variants or {}).items()}
     for name, table in (variants or {}).items():
-        if list(table["bank"]) != list(banks["bank"]):
+        if list(table["bank"]) != names:
             raise InputError(f"the variant {name!r} has other banks. List the same ones, in the same order.")
     solver = Solver(method, precision, max_permutations, seed, progress)
     solved: dict[bytes, tuple[Tail, Shapley]] = {}
@@ -75,7 +75,7 @@ def allocate_risk(
         return solved[key]
 
     def table_of(columns: Mapping[str, Floats]) -> pd.DataFrame:
-        keys = {"confidence": np.repeat(confidence, len(base)), "bank": list(banks["bank"]) * len(alphas)}
+        keys = {"confidence": np.repeat(confidence, len(base)), "bank": names * len(alphas)}
         shape = (len(alphas), len(base))
         return pd.DataFrame(keys | {name: np.broadcast_to(v, shape).ravel() for name, v in columns.items()})
 

@@ -32,8 +32,9 @@ def numbers(banks: pd.DataFrame, column: str) -> "pd.Series[float]":
     """A checked column, with NaN for a blank cell, and all NaN if the column is absent."""
     if column not in banks:
         return pd.Series(np.nan, index=banks.index)
-    values = pd.to_numeric(banks[column], errors="coerce").astype(float)
-    for row, (value, given) in enumerate(zip(values, banks[column], strict=True)):
+    cells = banks[column]
+    values = cells if cells.dtype == float else pd.to_numeric(cells, errors="coerce").astype(float)
+    for row, (value, given) in enumerate(zip(values.tolist(), cells.tolist(), strict=True)):
         if np.isnan(value):
             if pd.notna(given):
                 raise fault(banks, row, f"{column} is {given!r}. Give a number.")
@@ -47,7 +48,7 @@ def filled(banks: pd.DataFrame, column: str, remedy: str = "Fill it in.") -> "pd
     values = numbers(banks, column)
     if column not in banks:
         raise InputError(f"there is no column {column!r}. Add it.", table="banks")
-    if values.isna().any():
+    if values.hasnans:
         raise fault(banks, int(values.isna().argmax()), f"{column} is missing. {remedy}")
     return values
 

@@ -1,6 +1,7 @@
 """Allocation from the probability of every default pattern. Bit i of a pattern is bank i."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from math import comb
 
 import numpy as np
@@ -9,10 +10,37 @@ from numpy.typing import NDArray
 from models.shapley.quadrature import Quadrature
 from models.shapley.system import Floats, Shapley, Tail, tolerant
 
-Patterns = NDArray[np.int32]
-
 QUICK_BANKS = 16  # each further bank triples the work
 MAX_BANKS = 20
+_BATCHED_BANKS = 7
+
+
+@dataclass(frozen=True)
+class _Coalitions:
+    """Coalitions of one size, a row each: their default patterns, worst first, and the chance of each."""
+
+    patterns: NDArray[np.int32]
+    chances: Floats
+
+    @classmethod
+    def whole(cls, loss: Floats, probability: Floats) -> "_Coalitions":
+        # Sorted on integers, whose sums do not round, so that adding a bank never reorders a near tie.
+        units = np.round(loss / loss.sum() * 2**62).astype(np.int64)
+        order = np.argsort(_pattern_sums(units), kind="stable")[None, ::-1]
+        return cls(order.astype(np.int32), probability[order])
+
+    def without(self, bank: int) -> "_Coalitions":
+        """Sums a member out. Its defaults add a constant loss, so the patterns with it stand in the same
+        order as those without it, and the sum of the two lists is already sorted."""
+        defaults = (self.patterns.ravel() & (1 << bank)) != 0
+        kept = (~defaults).nonzero()[0].reshape(len(self.patterns), -1)
+        chances = self.chances.take(kept) + self.chances.compress(defaults).reshape(kept.shape)
+        return _Coalitions(self.patterns.take(kept), chances)
+
+    def join(self, other: "_Coalitions") -> "_Coalitions":
+        return _Coalitions(
+            np.concatenate([self.patterns, other.patterns]), np.concatenate([self.chances, other.chances])
+        )
 
 
 def pattern_probabilities(rule: Quadrature) -> Floats:
@@ -32,8 +60,7 @@ def pattern_probabilities(rule: Quadrature) -> Floats:
 def system_tail(loss: Floats, probability: Floats, alphas: Floats) -> Tail:
     """The system's VaR and ES, and each bank's expected loss at VaR and over the tail."""
     total = _pattern_sums(loss)
-    order = _worst_first(loss)
-    var, es = _measures(total[order], probability[order], alphas, tolerant(alphas))
+    var, es = _measures(total, _Coalitions.whole(loss, probability), alphas)[0]
     fixed_var, fixed_es = [], []
     for alpha, level in zip(alphas, var, strict=True):
         # 0.1 + 0.2 and 0.3 are the same loss.
@@ -66,42 +93,41 @@ def shapley_values(
 def _coalition_risk(
     loss: Floats, probability: Floats, alphas: Floats, progress: Callable[[str], None]
 ) -> Floats:
-    """VaR and ES by coalition, measure and level, in 3ⁿ steps and one sort.
-
-    A coalition's distribution is its parent's with one bank summed out. The parent's patterns with
-    that bank stand in the same order as those without it, since they differ by a constant loss, so
-    adding the two lists gives the child's distribution already sorted.
-    """
+    """VaR and ES by coalition, measure and level, in 3ⁿ steps and one sort."""
     n = len(loss)
-    total, limits = _pattern_sums(loss), tolerant(alphas)
+    total, batched = _pattern_sums(loss), min(n, _BATCHED_BANKS)
     risk = np.zeros((2**n, 2, len(alphas)))
-    visited = 0
+    done = 0
 
-    def visit(patterns: Patterns, chances: Floats, droppable: int) -> None:
-        nonlocal visited
-        visited += 1
-        if visited % 2**16 == 0 and visited < 2**n:
-            progress(f"{visited:,} of {2**n:,} coalitions")
-        # The worst pattern is the one in which the whole coalition defaults.
-        risk[patterns[0]] = _measures(total.take(patterns), chances, alphas, limits)
-        for bank in range(droppable):
-            defaults = (patterns & (1 << bank)) != 0
-            kept = (~defaults).nonzero()[0]
-            visit(patterns.take(kept), chances.take(kept) + chances.compress(defaults), bank)
+    def visit(parent: _Coalitions, droppable: int) -> None:
+        nonlocal done
+        # The first few banks are dropped in every way at once, in one batch for each size of coalition.
+        batches = [parent]
+        for bank in range(batched):
+            smaller = [batch.without(bank) for batch in batches]
+            batches = [parent, *map(_Coalitions.join, batches[1:], smaller), smaller[-1]]
+        for batch in batches:
+            # A coalition's worst pattern is the one in which all its members default.
+            risk[batch.patterns[:, 0]] = _measures(total, batch, alphas)
+        done += 2**batched
+        if done % 2**16 == 0 and done < 2**n:
+            progress(f"{done:,} of {2**n:,} coalitions")
+        for bank in range(batched, droppable):
+            visit(parent.without(bank), bank)
 
-    order = _worst_first(loss)
-    visit(order, probability[order], n)
+    visit(_Coalitions.whole(loss, probability), n)
     return risk
 
 
-def _measures(losses: Floats, chances: Floats, alphas: Floats, limits: Floats) -> tuple[Floats, Floats]:
-    """VaR, and ES = VaR + E[(loss − VaR)⁺]/α, of a distribution that is sorted worst first."""
-    beyond = chances.cumsum()
-    at = beyond.searchsorted(limits, side="right")
-    var = losses[at]
-    stop = at.max() + 1
-    excess = (losses[:stop] * chances[:stop]).cumsum()[at] - var * beyond[at]
-    return var, var + excess / alphas
+def _measures(total: Floats, batch: _Coalitions, alphas: Floats) -> Floats:
+    """VaR, and ES = VaR + E[(loss − VaR)⁺]/α, by coalition, measure and level."""
+    beyond = batch.chances.cumsum(axis=1)
+    at = np.stack([(beyond > limit).argmax(axis=1) for limit in tolerant(alphas)], axis=1)
+    rows, stop = np.arange(len(at))[:, None], at.max() + 1
+    losses = total.take(batch.patterns[:, :stop])
+    var = losses[rows, at]
+    excess = (losses * batch.chances[:, :stop]).cumsum(axis=1)[rows, at] - var * beyond[rows, at]
+    return np.stack([var, var + excess / alphas], axis=1)
 
 
 def _pattern_sums(amounts: Floats) -> Floats:
@@ -109,12 +135,6 @@ def _pattern_sums(amounts: Floats) -> Floats:
     for amount in amounts:
         sums = np.concatenate([sums, sums + amount])
     return sums
-
-
-def _worst_first(loss: Floats) -> Patterns:
-    """Sorted on integers, whose sums do not round, so that adding a bank never reorders a near tie."""
-    units = np.round(loss / loss.sum() * 2**62).astype(np.int64)
-    return np.argsort(_pattern_sums(units), kind="stable")[::-1].astype(np.int32)
 
 
 def _default_chances(probability: Floats, n: int) -> Floats:

@@ -45,13 +45,16 @@ def contributions(
     step = widest / 2 ** np.clip(np.floor(np.log2(var / system.loss[order[0]])), 0, 24)
     mass, used, start = _no_loss(cells, rule), 1, 0
     defaults = rule.pd[bank] * rule.weights
-    whole, joint = np.zeros((len(order), cells + 1)), np.zeros((len(bank), cells + 1))
+    # Without a common factor, a joint chance is the coalition's own times the bank's PD.
+    linked = len(rule.weights) > 1
+    whole, joint = np.zeros((len(order), cells + 1)), np.zeros((len(bank) if linked else 0, cells + 1))
     steps = np.empty(len(order))
     for place, (member, end) in enumerate(zip(order.tolist(), ends, strict=True)):
         steps[place] = step
         if end > start:
             whole[place, 1 : used + 1] = mass[:used] @ rule.weights
-            joint[start:end, 1 : used + 1] = defaults[start:end] @ mass[:used].T
+        if end > start and linked:
+            np.matmul(defaults[start:end], mass[:used].T, out=joint[start:end, 1 : used + 1])
         while step < widest and used + system.loss[member] / step + 2 > cells:
             used, step = _coarsen(mass, used), step * 2
         used, start = _add(mass, used, system.loss[member] / step, rule.pd[member]), end
@@ -59,7 +62,9 @@ def contributions(
     gains = np.zeros((2, len(alphas), *asked.shape))
     reach = np.round(cells * widest / steps).astype(np.intp) - 1
     gains[..., coalition, bank] = steps * _joining(
-        _Trials(whole, joint, coalition, system.loss[bank] / steps, system.pd[bank]), alphas, reach
+        _Trials(whole, joint if linked else None, coalition, system.loss[bank] / steps, system.pd[bank]),
+        alphas,
+        reach,
     )
     return gains
 
@@ -69,11 +74,11 @@ class _Trials:
     """Banks that try joining coalitions. Losses are in cells.
 
     `whole[k, 1 + x]` is the chance that coalition k loses x, and `joint[trial, 1 + x]` the chance that
-    it does and the joining bank defaults too.
+    it does and the joining bank defaults too, or None if banks are independent. Both are used up.
     """
 
     whole: Floats
-    joint: Floats
+    joint: Floats | None
     coalition: Indices
     size: Floats
     pd: Floats
@@ -84,16 +89,28 @@ def _joining(trials: _Trials, alphas: Floats, reach: Indices) -> Floats:
 
     With c = 1 − α and F the distribution function, α·ES = E[loss] − ∫ (c − F(x)) dx from 0 to VaR.
     """
-    whole, joint = (np.cumsum(mass, axis=1, out=mass) for mass in (trials.whole, trials.joint))
+    whole, own = trials.whole, np.arange(len(trials.size))
+    joint, rows, scale = (
+        (whole, trials.coalition, trials.pd) if trials.joint is None else (trials.joint, own, 1)
+    )
+
+    def accumulate() -> None:
+        for table in (trials.whole, trials.joint):
+            if table is not None:
+                np.cumsum(table, axis=1, out=table)
+
+    accumulate()
     last = whole.shape[1] - 1
     cells, part = np.divmod(np.minimum(trials.size, reach + 1), 1)
     # F before joining; F after, on the first `part` of each cell; and F after, on the rest of it.
     shift = np.stack([0 * cells, cells + 1, cells]).astype(np.intp)[:, None]
-    row, trial = trials.coalition * (last + 1), np.arange(len(cells)) * (last + 1)
+    row, trial = trials.coalition * (last + 1), rows * (last + 1)
 
     def lookup(point: Indices) -> Floats:
-        here, back = np.minimum(point, last), (point - shift).clip(0, last)
-        return np.asarray(whole.take(row + here) - joint.take(trial + here) + joint.take(trial + back))
+        here, back = np.minimum(point, last), np.minimum(np.maximum(point - shift, 0), last)
+        return np.asarray(
+            whole.take(row + here) + scale * (joint.take(trial + back) - joint.take(trial + here))
+        )
 
     below = np.zeros((3, len(alphas), len(cells)), dtype=np.intp)
     confidence = 1 - tolerant(alphas)[:, None]
@@ -102,9 +119,8 @@ def _joining(trials: _Trials, alphas: Floats, reach: Indices) -> Floats:
     below = np.minimum(below, reach)
     # A large bank can lift VaR past the end of a small coalition's grid, where F is level.
     past, past_shifted = (below - last).clip(0), (below - shift - last).clip(0)
-    beyond = past * whole[trials.coalition, last] + (past_shifted - past) * joint[:, last]
-    np.cumsum(whole, axis=1, out=whole)
-    np.cumsum(joint, axis=1, out=joint)
+    beyond = past * whole[trials.coalition, last] + (past_shifted - past) * scale * joint[rows, last]
+    accumulate()
     area = (1 - alphas[:, None]) * below - lookup(below) - beyond
     es = (trials.size * trials.pd + area[0] - part * area[1] - (1 - part) * area[2]) / alphas[:, None]
     return np.stack([part * below[1] + (1 - part) * below[2] - below[0], es])

@@ -81,6 +81,12 @@ def estimate_loadings(observed: pd.DataFrame, table: str) -> Loadings:
             f"{table}: one factor explains all the movement of {', '.join(map(str, bound))}. Uniqueness was "
             f"held at {MIN_UNIQUENESS} to keep the loading under 1; treat that loading with caution."
         )
+    if against := list(observed.columns[loading < 0]):
+        warnings.append(
+            f"{table}: the loadings of {', '.join(map(str, against))} are negative, so the model has "
+            "them safest when the others fail, which lowers the system's risk. If that is not credible, give "
+            "their loadings."
+        )
     if dropped := len(observed.dropna(how="all")) - len(complete):
         warnings.append(f"{table}: dates on which some bank has no value were left out ({dropped} of them).")
     if (years := pd.PeriodIndex(complete.index).year.nunique()) < GOOD_YEARS:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.stats import qmc
@@ -17,7 +18,7 @@ FIRST_CELLS, MAX_CELLS, REFERENCE_CELLS = 512, 2048, 16384
 PILOT_POINTS = 8
 GRID_ALLOWANCE = 2  # the grid is refined while its error is over this many times the wanted precision
 TOLERANCE, TIGHT_TOLERANCE = 1e-3, 1e-6
-VAR_SPREAD = 4  # levels share a grid while their VaRs are within this factor
+VAR_SPREAD = 8  # levels share a grid while their VaRs are within this factor
 
 
 @dataclass(frozen=True)
@@ -44,13 +45,12 @@ class _Game:
     def closed(self, estimate: Floats) -> Floats:
         """The estimate, with its small gap to the system's figures shared in proportion to the values."""
         var, es = estimate
-        gap = self.es[:, None] - es.sum(axis=1, keepdims=True)
-        # A bank near its stand-alone ES must not be lifted over it.
-        room = es * np.where(gap > 0, np.maximum(1e-12, 1 - es / self.system.standalone_es(self.alphas)), 1)
         var = np.where(var.any(axis=1, keepdims=True), var, es)
-        return np.stack(
-            [var * (self.var / var.sum(axis=1))[:, None], es + gap * room / room.sum(axis=1, keepdims=True)]
-        )
+        var, es = var * (self.var / var.sum(axis=1))[:, None], es * (self.es / es.sum(axis=1))[:, None]
+        # What would lift a bank over its stand-alone ES goes to those that have room.
+        room = self.system.standalone_es(self.alphas) - es
+        excess, spare = (-room).clip(0), room.clip(1e-15 * es)
+        return np.stack([var, es - excess + spare * (excess.sum(axis=1) / spare.sum(axis=1))[:, None]])
 
 
 def _weights(order: grid.Indices, chance: float) -> Floats:
@@ -134,14 +134,17 @@ def _choose_grid(
 ) -> tuple[int, Floats]:
     """The number of cells, and its relative error in each ES value.
 
-    A few orders are run again with far more cells and a tighter quadrature. The change is doubled,
-    because those orders are few and the finer grid has an error too.
+    A few orders are run again with a tighter quadrature and at least four times the cells, or enough to
+    give the smallest bank four. The change is doubled, because those orders are few and the finer grid
+    has an error too.
     """
     tighter = thinned(game.system, full, game.alphas.min(), TIGHT_TOLERANCE)
-    reference = game.closed(game.estimate(points, tighter, REFERENCE_CELLS))[1]
+    resolving = int(min(REFERENCE_CELLS, 4 * game.var.max() / game.system.loss.min()))
+    reference = cache(lambda cells: game.closed(game.estimate(points, tighter, cells))[1])
     cells = FIRST_CELLS
     while True:
-        error = 2 * np.abs(game.closed(game.estimate(points, rule, cells))[1] / reference - 1)
+        es = game.closed(game.estimate(points, rule, cells))[1]
+        error = 2 * np.abs(es / reference(max(4 * cells, resolving)) - 1)
         if cells >= MAX_CELLS or error.max() <= GRID_ALLOWANCE * precision:
             return cells, error
         cells *= 2

@@ -1,0 +1,88 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.stats import binom
+
+from benchmarks.shapley import simulated_banks
+from models.shapley import exact, grid, quadrature, sampled
+from models.shapley.allocation import allocate_risk
+from models.shapley.system import System
+from tests.models.shapley.reference import table
+
+QUICK = {"method": "sampled", "precision": 0.2, "max_permutations": 256}
+ALPHAS = np.array([0.001, 0.005, 0.01])
+
+
+def system_of(banks):
+    return System(*banks[["loss", "pd", "loading"]].to_numpy(float).T)
+
+
+@pytest.mark.parametrize(
+    "banks",
+    [
+        simulated_banks(11),
+        simulated_banks(8, 1).assign(pd=0.03, loading=np.linspace(-0.7, 0.997, 8)),
+        table([5000, 900, 400, 90, 30, 8, 2], [0.0012, 0.02, 0.01, 0.03, 0.002, 0.05, 0.01], 0.7),
+    ],
+    ids=["like the paper's", "high PDs and negative loadings", "sizes of 2,500 to 1"],
+)
+def test_sampling_agrees_with_the_exact_values_within_its_stated_error(banks):
+    truth, found = allocate_risk(banks).banks, allocate_risk(banks, **QUICK).banks
+    miss = (found["shapley_es"] - truth["shapley_es"]).abs()
+    assert (miss <= 4 * found["std_error"] + found["grid_error"]).all()
+    # The errors must not be padded either: a fair standard error is exceeded about a third of the time.
+    assert (miss > 0.5 * found["std_error"]).mean() > 0.2
+    miss = (found["shapley_var"] - truth["shapley_var"]).abs()
+    assert (miss <= 4 * found["var_std_error"] + 0.01 * banks["loss"].max()).all()
+
+
+def test_sampled_values_keep_the_properties():
+    banks = table([900, 300, 300, 0, 80, 20], [0.004, 0.01, 0.01, 0.1, 0.02, 0.003], 0.8)
+    result = allocate_risk(banks, [0.999], **QUICK)
+    es = result.banks["shapley_es"]
+    assert_allclose(result.banks[["shapley_es", "shapley_var"]].sum(), result.system[["es", "var"]].iloc[0])
+    assert es[1] == pytest.approx(es[2], rel=1e-12)
+    assert es[3] == 0
+    assert (es <= result.banks["standalone_es"]).all()
+    scaled = allocate_risk(banks.assign(loss=banks["loss"] * 1e6), [0.999], **QUICK)
+    assert_allclose(scaled.banks["shapley_es"], es * 1e6, 1e-6)
+
+
+def test_the_seed_fixes_the_figures_and_a_missed_precision_is_told():
+    banks, options = simulated_banks(5).assign(loading=0), QUICK | {"precision": 0.001}
+    one, again, other = (allocate_risk(banks, [0.999], seed=seed, **options) for seed in (1, 1, 2))
+    pd.testing.assert_frame_equal(one.banks, again.banks, check_exact=True)
+    assert not one.banks["shapley_es"].equals(other.banks["shapley_es"])
+    assert one.permutations == 256
+    assert "Raise max_permutations" in one.warnings[0]
+
+
+def test_the_grid_gives_the_systems_exact_figures():
+    system = system_of(simulated_banks(12))
+    rule = quadrature.converged(system)
+    truth = exact.system_tail(system.loss, exact.pattern_probabilities(rule), ALPHAS)
+    few = quadrature.thinned(system, rule, ALPHAS.min(), 1e-6)
+    found = grid.system_tail(system, few, ALPHAS)
+    assert len(few.weights) < len(rule.weights) / 4
+    assert_allclose(found.es, truth.es, 1e-4)
+    assert_allclose(found.var, truth.var, 1e-3)
+    assert_allclose(found.fixed_es, truth.fixed_es, 0.01)
+
+
+def test_thirty_equal_independent_banks_follow_the_binomial():
+    result = allocate_risk(table([10.0] * 30, 0.02, 0), [0.999], max_permutations=256)
+    count, var = np.arange(31), binom.ppf(0.999, 30, 0.02)
+    es = 10 * (var + binom.pmf(count, 30, 0.02) @ np.maximum(count - var, 0) / 0.001)
+    assert result.system["var"].item() == pytest.approx(10 * var)
+    assert abs(result.system["es"].item() - es) <= result.system["grid_error"].item() < 0.005 * es
+    assert_allclose(result.banks[["shapley_es", "fixed_tail_es"]], es / 30, 1e-3)
+
+
+@pytest.mark.parametrize("n", [2, 3, 12, 27])
+def test_every_bank_weighs_every_size_of_coalition_equally(n):
+    chances = (np.arange(60) + 0.5) / 60
+    weights = [
+        sampled._weights(np.roll(np.arange(n), turn), chance) for turn in range(n) for chance in chances
+    ]
+    assert_allclose(np.mean(weights, axis=0).sum(axis=0), 1 / n)
