@@ -44,11 +44,9 @@ def read_download(source: Source, is_amount: Callable[[str], bool]) -> Download:
     header = list(read_table(source, dict.fromkeys(renamed, "category"), others="category").frame.columns)
     years = [name for name in header if re.fullmatch(_YEAR, name.strip())]
     years = years if not any(map(is_amount, set(header[1:]) - set(years))) else []
-    text = [
-        name
-        for number, name in enumerate(header)
-        if number == 0 or not (is_amount(name) or name in years or _name(name) == "value")
-    ]
+    text = [name for name in header if not (is_amount(name) or name in years or _name(name) == "value")]
+    if not {"supplier", "sector"} & set(map(_name, header)):
+        text.append(header[0])  # The codes, under whatever heading.
     table = read_table(
         source, dict.fromkeys(renamed, "number") | dict.fromkeys(text, "text"), others="number"
     )

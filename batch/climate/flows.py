@@ -70,7 +70,7 @@ def _sector_list(source: Source, warnings: list[str]) -> pd.DataFrame:
     optional = dict.fromkeys(("output", "value_added", "ghg_intensity"), "number") | {"section": "text"}
     table = read_table(source, required={"sector": "text"}, optional=optional)
     warnings += table.notes
-    rows = table.frame
+    rows = table.frame[~table.frame["sector"].str.casefold().isin(_TOTALS)]
     if rows.empty or rows["sector"].isna().any():
         place = f"line {rows['sector'].isna().idxmax()} has" if len(rows) else "there is"
         raise InputError(f"{place} no sector. Give a row for each, with its code.", table="sectors")

@@ -52,6 +52,8 @@ def divisions(code: str) -> Divisions:
     >>> divisions("CPA_C10-12") == divisions("C10_12") == divisions("c10-c12")
     True
     """
+    if re.search(r"\d\s+\d", code.partition(":")[0]):  # C10 12 may be C10-12 or C10.12.
+        return frozenset()
     text = re.sub(r"[\s]|^\s*CPA[_ ]", "", code.partition(":")[0].upper()).replace("–", "-")
     parts = [_divisions(part) for part in text.split("+")]
     return frozenset().union(*parts) if all(parts) else frozenset()

@@ -76,7 +76,7 @@ def test_blank_flows_and_totals_that_do_not_add_up_are_named(file):
 
 
 def test_a_users_own_sector_names(file):
-    sectors = file("sector,output,ghg_intensity\nSteel,10,5\nPower,20,9\n", "sectors.csv")
+    sectors = file("sector,output,ghg_intensity\nTotal,30,7\nSteel,10,5\nPower,20,9\n", "sectors.csv")
     economy = read_economy(file("sector,power,steel,exports\nsteel,1,2,7\npower,3,4,13\n"), {}, sectors)
     assert economy.flows.to_numpy().tolist() == [[2, 1], [4, 3]]
     with pytest.raises(InputError, match="coal has flows, but no output"):
@@ -104,7 +104,7 @@ SDMX = "freq,airpol,nace_r2,unit,geo,TIME_PERIOD,OBS_VALUE\n" + "".join(
         (SDMX, {"airpol": "CO2"}, None, (1, 2)),
         ("sector,CO2,CH4,N2O,CH4_CO2E,SOX\nC,100,0,0,0,5\nD,7,1,1,99,5\n", {}, None, (1, 30)),
         ("sector,GHG,CO2,CH4,N2O\nC,1,100,0,0\nD,1,7,1,1\n", {}, "AR4", (1, 33)),
-        ("section,emissions\nC,200\nD,90\n", {}, None, (2, 9)),
+        ("emissions,section\n200,C\n90,D\n", {}, None, (2, 9)),
         ("nace_r2,2019,2020\nC,1,200\nD,1,90\n", {}, None, (2, 9)),
         (
             "airpol,nace_r2,na_item,unit,values\nGHG,C,B1G,G_EUR_CP,4.5\nGHG,D,B1G,G_EUR_CP,57\n",

@@ -23,7 +23,24 @@ def test_spellings_of_one_sector_match(spellings):
 
 @pytest.mark.parametrize(
     "code",
-    ["TOTAL", "P1", "P3", "P52", "D1", "D11", "B1G", "D21X31", "TU", "HH", "161", "L64", "C12-10", "", "C-"],
+    [
+        "TOTAL",
+        "P1",
+        "P3",
+        "P52",
+        "D1",
+        "D11",
+        "B1G",
+        "D21X31",
+        "TU",
+        "HH",
+        "161",
+        "C10 12",
+        "L64",
+        "C12-10",
+        "",
+        "C-",
+    ],
 )
 def test_accounts_and_doubtful_codes_are_not_sectors(code):
     assert not nace.divisions(code)
