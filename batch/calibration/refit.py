@@ -79,7 +79,7 @@ def _on_dates(result: Calibration, today: datetime.date) -> list[str]:
 def _headlines(result: Calibration) -> list[Headline]:
     current, proposal = result.current, result.proposal
     figures = [
-        Headline(f"{name}_threshold", f"{name.capitalize()} threshold, current weights", value, ".3f")
+        Headline(f"{name}_threshold", f"{name.capitalize()}, current weights", value, ".3f")
         for name, value in current.values.items()
     ]
     if current.signals or current.no_signals:

@@ -58,6 +58,8 @@ def sections(result: Calibration) -> list[Section]:
         parts.append(Section("Episodes", list(_episodes(result))))
     if result.selections:
         parts.append(Section("Indicator choice", list(_selection(result))))
+    if result.proposal and len(result.proposal.alerts):
+        parts.append(Section("Past alerts that would have differed", [_differences(result.proposal)]))
     return parts
 
 
@@ -91,7 +93,7 @@ def _proposal(result: Calibration, proposal: Proposal) -> Iterator[Block]:
     yield Table(
         pd.DataFrame(rows, columns=["Setting", "Current", "Proposed", "From"]),
         "Weights are scaled to sum to 1. Proposed thresholds belong to the proposed weights.",
-        {"Current": ".3f", "Proposed": ".3f"},
+        {"Current": ".4f", "Proposed": ".4f"},
     )
     yield (
         "To adopt it, add this block (changes.toml in the run folder) to the end of the market file and "
@@ -115,11 +117,13 @@ def _replay(result: Calibration, proposal: Proposal) -> Iterator[Block]:
         counts[f"Days, {name}"] = [*np.bincount(history.levels, minlength=len(LEVELS)), np.nan]
     formats = dict.fromkeys(counts, ",d")
     yield Table(pd.DataFrame(counts), "Alerts that announce each level, and days spent at it", formats)
-    if proposal.alerts.empty:
-        yield "No past alert would have differed."
-        return
+    days = counted(len(proposal.alerts), "day")
+    yield f"The alerts differ on {days}, listed at the end." if len(proposal.alerts) else "No alert differs."
+
+
+def _differences(proposal: Proposal) -> Table:
     rows = proposal.alerts.replace("", None).set_axis(["Date", "Alert now", "Under the proposal"], axis=1)
-    yield Table(rows.iloc[::-1], f"The {counted(len(rows), 'day')} with another alert, latest first")
+    return Table(rows.iloc[::-1], "Latest first; alert_changes.csv has them all.")
 
 
 def _sample(result: Calibration) -> str:

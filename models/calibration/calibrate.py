@@ -235,7 +235,7 @@ def _proposal(
     if not weights and not estimates.values:
         return None
     kept_weights, kept = in_force(history.spec, effective)
-    useful = estimates.signals is not None and estimates.signals.usefulness > 0
+    useful = estimates.signals is not None and estimates.signals.useful
     neutral = estimates.neutral if useful else None
     thresholds, sources = propose_thresholds(kept, estimates.empirical, neutral, estimates.exit)
     if not weights and set(sources.values()) == {"kept"}:

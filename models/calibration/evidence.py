@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from models.calibration.episodes import DAYS
-from models.calibration.interventions import INTRODUCED, WITHDRAWN
+from models.calibration.interventions import INTRODUCED, WINDOW, WITHDRAWN
 from models.calibration.proposal import Proposal
 from models.calibration.sample import Sample
 from models.calibration.thresholds import ThresholdEstimates
@@ -17,6 +17,7 @@ FEW_EVENTS = 3
 FEW_DATES = 5
 FEW_MONTHS = 120
 WIDE_INTERVAL = 0.25
+WIDE_RANGE = 0.5
 DOMINANT_SHARE = 0.4
 SEASONAL_CORRELATION = 0.5
 OFTEN_DEGRADED = 0.1
@@ -73,10 +74,10 @@ def on_thresholds(estimates: ThresholdEstimates) -> Iterator[str]:
                 f"The neutral threshold rests on {counted(len(signals.events), 'event')}, and was chosen "
                 "with hindsight. The next recession may look different."
             )
-        if signals.usefulness <= 0:
+        if not signals.useful:
             yield (
-                "No threshold foretells the events better than ignoring the index, so the neutral one is "
-                "not proposed."
+                "No threshold foretells the events much better than ignoring the index, so the neutral one "
+                "is not proposed."
             )
     if measures := estimates.interventions:
         for reason, rows in measures.table[measures.table["left_out"] != ""].groupby("left_out"):
@@ -88,10 +89,16 @@ def on_thresholds(estimates: ThresholdEstimates) -> Iterator[str]:
                 yield f"There is no {name} threshold: no measure was {action} within the sample."
             elif days < FEW_DATES:
                 yield f"The {name} threshold rests on {counted(days, 'date')}."
+            before = measures.used(action)[f"mean_{WINDOW}"]
+            if before.max() - before.min() > WIDE_RANGE:
+                yield (
+                    f"The {name} threshold averages very unlike cases: measures were {action} with the index "
+                    f"anywhere from {before.min():.2f} to {before.max():.2f}."
+                )
 
 
 def on_proposal(proposal: Proposal | None, estimates: ThresholdEstimates) -> Iterator[str]:
-    useful = estimates.signals is not None and estimates.signals.usefulness > 0
+    useful = estimates.signals is not None and estimates.signals.useful
     sources = proposal.sources if proposal else {}
     for name, value in estimates.values.items():
         if name not in sources.values() and (useful or name != "neutral"):

@@ -11,6 +11,8 @@ from models.index.arrays import Floats
 
 MONTHS_AHEAD = 12
 PERCENTILES = np.arange(1, 100)
+# The best of 99 thresholds nearly always gains a little by chance. A share of a perfect signal's gain.
+LEAST_GAIN = 0.1
 _PREFERENCES = np.arange(1, 100) / 100
 _TIE = 1e-12
 
@@ -45,6 +47,10 @@ class Signals:
     threshold: float
     tied: tuple[float, float]
     usefulness: float
+
+    @property
+    def useful(self) -> bool:
+        return self.usefulness > LEAST_GAIN * min(self.preference, 1 - self.preference)
 
     @property
     def best(self) -> pd.Series:

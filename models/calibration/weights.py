@@ -104,7 +104,7 @@ def _common_months(segments: pd.DataFrame, production: pd.Series, sample: Sample
     """Log production, then the segments, on an unbroken calendar."""
     if len(empty := segments.columns[segments.count() == 0]):
         raise TooLittleEvidence(f"the segment {empty[0]!r} has no month with {MIN_DAYS_A_MONTH} closes.")
-    logs = pd.Series(np.log(production.to_numpy()), production.index)
+    logs = pd.DataFrame(np.log(production.to_numpy()), production.index)
     both = pd.concat([logs, segments], axis=1, ignore_index=True, sort=True).dropna()
     both = both[sample.holds(pd.PeriodIndex(both.index))]
     if both.empty:
