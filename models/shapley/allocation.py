@@ -52,7 +52,7 @@ def allocate_risk(
     [20.0, 10.0]
     """
     base, alphas = _system(banks), _alphas(confidence)
-    names, assets = banks["bank"].tolist(), numbers(banks, "assets").to_numpy(np.float64)
+    names, assets = banks["bank"].tolist(), np.asarray(numbers(banks, "assets"), np.float64)
     _check_draws(simulation_draws, alphas)
     if not (base.loss * base.pd).any():
         raise InputError(
@@ -145,7 +145,7 @@ def percent(confidence: float) -> str:
 
 def _system(banks: pd.DataFrame) -> System:
     check_names(banks)
-    return System(*(filled(banks, column).to_numpy(np.float64) for column in ("loss", "pd", "loading")))
+    return System(*(np.asarray(filled(banks, column), np.float64) for column in ("loss", "pd", "loading")))
 
 
 def _alphas(confidence: Sequence[float]) -> Floats:

@@ -1,6 +1,6 @@
 """Shapley values as the mean contribution over sampled orders of joining."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 
@@ -34,8 +34,7 @@ class _Game:
         """Mean contributions by measure, level and bank. A point gives an order and its reverse."""
         total = np.zeros((2, len(self.alphas), len(self.system)))
         for point in points:
-            order = point[: len(self.system)].argsort()
-            for way, weight in zip((order, order[::-1]), _weights(order, point[-1]), strict=True):
+            for way, weight in _trials(point, len(self.system)):
                 gains = grid.contributions(
                     self.system, rule, self.alphas, way, weight > 0, self.var.max(), cells
                 )
@@ -51,6 +50,20 @@ class _Game:
         room = self.system.standalone_es(self.alphas) - es
         excess, spare = (-room).clip(0), room.clip(1e-15 * es)
         return np.stack([var, es - excess + spare * (excess.sum(axis=1) / spare.sum(axis=1))[:, None]])
+
+
+def _trials(point: Floats, n: int) -> Iterator[tuple[grid.Indices, Floats]]:
+    """A point's order and its reverse, each with its weights by coalition and bank.
+
+    With an even number of banks, each one's weights sum to exactly 1, which removes much noise. So an
+    odd number is joined by a bank that cannot lose. It changes no Shapley value, and is dropped here.
+    """
+    order = point[: n + n % 2].argsort()
+    for way, weights in zip((order, order[::-1]), _weights(order, point[-1]), strict=True):
+        real = way < n
+        merged = np.zeros((n + 1, n))
+        np.add.at(merged, real.cumsum() - real, weights[:, :n])
+        yield way[real], merged[:n]
 
 
 def _weights(order: grid.Indices, chance: float) -> Floats:
@@ -110,7 +123,7 @@ def _sample(
     game: _Game, full: Quadrature, precision: float, limit: int, seed: int, progress: Callable[[str], None]
 ) -> tuple[Floats, int]:
     pilot, *streams = (
-        qmc.Sobol(len(game.system) + 1, rng=stream)
+        qmc.Sobol(len(game.system) + 2, rng=stream)
         for stream in np.random.default_rng(seed).spawn(REPLICATES + 1)
     )
     rule = thinned(game.system, full, game.alphas.min(), TOLERANCE)

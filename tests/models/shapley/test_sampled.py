@@ -1,3 +1,7 @@
+from collections import Counter
+from itertools import permutations
+from math import comb
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -79,9 +83,20 @@ def test_thirty_equal_independent_banks_follow_the_binomial():
     assert_allclose(result.banks[["shapley_es", "fixed_tail_es"]], es / 30, 1e-3)
 
 
-@pytest.mark.parametrize("n", [2, 3, 12, 27])
-def test_every_bank_weighs_every_size_of_coalition_equally(n):
-    chances = (np.arange(60) + 0.5) / 60
+@pytest.mark.parametrize("n", [2, 3, 4, 5])
+def test_the_weights_are_shapleys_over_all_orders(n):
+    # Bank 0's weight on each coalition of the others should be |S|!(n − |S| − 1)!/n!.
+    found, orders = Counter(), list(permutations(range(n + n % 2)))
+    for order in orders:
+        for way, weights in sampled._trials(np.array([*order, 0.5]), n):
+            for size in weights[:, 0].nonzero()[0]:
+                found[frozenset(way[:size])] += weights[size, 0] / len(orders)
+    assert len(found) == 2 ** (n - 1)
+    assert_allclose([weight * n * comb(n - 1, len(others)) for others, weight in found.items()], 1)
+
+
+def test_bands_weigh_every_size_of_coalition_equally():
+    n, chances = 28, (np.arange(60) + 0.5) / 60
     weights = [
         sampled._weights(np.roll(np.arange(n), turn), chance) for turn in range(n) for chance in chances
     ]
