@@ -14,7 +14,6 @@ from kafka.errors import KafkaError, TopicAlreadyExistsError
 from models.errors import InputError
 from repsi.environment import secret
 
-SCHEMA_VERSION = 1
 DEFAULT_PREFIX = "repsi"
 DEFAULT_PARTITIONS = 6
 # A little under Kafka's default of 1 MiB for a batch of records.
