@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dtbtrs
 
 from models.index.arrays import Floats
 
@@ -19,41 +20,42 @@ class Aggregate(NamedTuple):
 
 def segment_means(percentiles: Floats, membership: Floats) -> Floats:
     """The mean of each segment's live percentiles; NaN with none. `membership` is indicators by segments."""
-    live = percentiles == percentiles
-    result: Floats = (np.where(live, percentiles, 0.0) @ membership) / (live @ membership)
+    # Percentiles are above 0, and fmax takes the other argument for a NaN.
+    filled = np.fmax(percentiles, 0.0)
+    result: Floats = filled.dot(membership) / np.sign(filled).dot(membership)
     return result
 
 
 def covariances(segments: Floats, before: Floats, decay: float) -> Floats:
     """Σ ← λΣ + (1 − λ)dd′ for each day, with d = x − 0.5, and 0 for an absent segment."""
-    deviations = np.where(segments == segments, segments - 0.5, 0.0)
-    result: Floats = (1 - decay) * deviations[:, :, None] * deviations[:, None, :]
+    deviations = segments - 0.5
+    deviations[np.isnan(segments)] = 0.0
+    result: Floats = ((1 - decay) * deviations)[:, :, None] * deviations[:, None, :]
     result[0] += decay * before
-    # The recursion, unrolled by doubling: after each pass a day holds twice as many days' terms.
-    reach = 1
-    while reach < len(result) and decay**reach > 1e-30:
-        result[reach:] += decay**reach * result[:-reach]
-        reach *= 2
+    if len(result) > 1:
+        # The recursion is a bidiagonal system, which LAPACK solves day after day.
+        bands = np.broadcast_to([[1.0], [-decay]], (2, len(result)))
+        result = dtbtrs(bands, result.reshape(len(result), -1), uplo="L", diag="U")[0].reshape(result.shape)
     return result
 
 
 def correlations(covariance: Floats) -> Floats:
     """Σ scaled to a unit diagonal. A flat segment is uncorrelated with the others."""
-    variance = covariance.diagonal(axis1=1, axis2=2)
-    inverse = np.where(variance >= FLAT_VARIANCE, variance, np.inf) ** -0.5
-    result: Floats = covariance * inverse[:, :, None] * inverse[:, None, :]
-    np.minimum(result, 1.0, out=result)
-    np.maximum(result, -1.0, out=result)
+    variance = covariance.diagonal(0, 1, 2)
+    inverse = 1 / np.sqrt(variance)
+    inverse[variance < FLAT_VARIANCE] = 0.0
+    result: Floats = np.multiply(covariance, inverse[:, :, None] * inverse[:, None, :], order="C")
+    np.maximum(np.minimum(result, 1.0, out=result), -1.0, out=result)
     result.reshape(len(result), -1)[:, :: result.shape[1] + 1] = 1.0
     return result
 
 
 def aggregate(segments: Floats, weights: Floats, correlation: Floats, form: str) -> Aggregate:
     """With y = w∘x: √(y′Cy), or y′Cy in the variance form. Weights sum to 1 over the live segments."""
-    live = segments == segments
-    weighted = np.where(live, weights * segments, 0.0) / np.vecdot(weights, live)[:, None]
-    mean = np.add.reduce(weighted, axis=1)
-    variance = np.maximum(np.vecdot(weighted, np.matvec(correlation, weighted)), 0.0)
+    filled = np.fmax(segments, 0.0)
+    total = np.vecdot(weights, np.sign(filled))
+    weighted, mean = weights * filled / total[:, None], np.vecdot(weights, filled) / total
+    variance = np.abs(np.vecdot(weighted, np.matvec(correlation, weighted)))
     if form == "variance":
         return Aggregate(variance, weighted * mean[:, None], np.minimum(variance - mean * mean, 0.0))
     value = np.sqrt(variance)

@@ -27,6 +27,5 @@ def is_weekend(days: Any) -> Any:
 
 
 def last_known(known: Flags) -> Ints:
-    """For each row, the latest row up to it that is known, or −1. Columns are separate."""
-    rows = np.arange(len(known)).reshape((-1,) + (1,) * (known.ndim - 1))
-    return np.maximum.accumulate(np.where(known, rows, -1), axis=0)
+    """For each place, the latest one up to it that is known, or −1."""
+    return np.maximum.accumulate(np.where(known, np.arange(len(known)), -1))

@@ -1,5 +1,7 @@
 """Steps the index through time. A whole history and a single close are the same call."""
 
+import math
+
 import numpy as np
 
 from models.index import aggregation
@@ -25,8 +27,11 @@ class Engine:
             [[float(segment == name) for name in spec.segments] for segment, _ in spec.indicators]
         )
         self._covariance = np.eye(len(spec.segments)) * aggregation.START_VARIANCE
-        # Each indicator's latest value, its percentile, and the trading days since then.
-        self._latest = np.full((3, len(self._tracks)), np.nan)
+        self._readers = [
+            [place for place, track in enumerate(self._tracks) if column in track.columns]
+            for column in range(len(spec.series_names))
+        ]
+        self._begin_day(np.full((3, len(self._tracks)), np.nan))
 
     def close(self, days: Ints, values: Floats) -> History:
         """Closes these days, which follow all earlier ones. Days without any value are no trading days."""
@@ -35,44 +40,42 @@ class Engine:
         if not len(days):
             return self._nothing()
         with np.errstate(all="ignore"):
-            found = np.array([track.advance(values) for track in self._tracks]).transpose(1, 2, 0)
-            latest = self._carry_forward(found[0], found[1])
+            latest = np.empty((3, len(self._tracks), len(days))).transpose(0, 2, 1)
+            for column, track in enumerate(self._tracks):
+                latest[:, :, column] = _carry_forward(*track.advance(values), self._latest[:, column])
             history, self._covariance, self.standing = self._aggregate(days, latest)
-        self._latest = latest[:, -1].copy()
+        self._begin_day(latest[:, -1].copy())
         self.trading_days += len(days)
         return history
 
     def provisional(self, day: int, values: list[float]) -> History:
         """What `close` would give for this one day, leaving the state untouched."""
-        if all(value != value for value in values):
+        if all(map(math.isnan, values)):
             return self._nothing()
-        shown, ranks, ages = self._latest.tolist()
+        # A tick changes one series, so only the indicators that read a changed one are computed again.
+        changed = {
+            column
+            for readers, old, new in zip(self._readers, self._tried_values, values, strict=True)
+            if old != new and (old == old or new == new)
+            for column in readers
+        }
+        self._tried_values = list(values)
         with np.errstate(all="ignore"):
-            for column, track in enumerate(self._tracks):
-                value, rank = track.trial(values)
-                if rank == rank:
-                    shown[column], ranks[column], ages[column] = value, rank, 0
-                else:
-                    ages[column] += 1
-            return self._aggregate(np.array([day]), np.array([[shown], [ranks], [ages]]))[0]
+            for column in changed:
+                value, rank = self._tracks[column].trial(values)
+                self._tried[:, 0, column] = (value, rank, 0) if rank == rank else self._aged[:, column]
+            return self._aggregate(np.array([day]), self._tried.copy())[0]
 
-    def _carry_forward(self, shown: Floats, ranks: Floats) -> Floats:
-        """For each day and indicator: the latest value, its percentile, and its age."""
-        source = last_known(~np.isnan(ranks))
-        from_before = source < 0
-        ages = np.arange(len(ranks))[:, None] - source + np.where(from_before, self._latest[2], 0)
-        columns = np.arange(ranks.shape[1])
-        return np.array(
-            [
-                np.where(from_before, self._latest[0], shown[source, columns]),
-                np.where(from_before, self._latest[1], ranks[source, columns]),
-                ages,
-            ]
-        )
+    def _begin_day(self, latest: Floats) -> None:
+        """`latest` has each indicator's last value, its percentile, and the trading days since."""
+        self._latest = latest
+        self._aged = latest + np.array([[0], [0], [1]])
+        self._tried = self._aged[:, None].copy()
+        self._tried_values = [np.nan] * len(self._readers)
 
     def _aggregate(self, days: Ints, latest: Floats) -> tuple[History, Floats, Standing]:
         spec = self.spec
-        shown, ranks, ages = latest
+        shown, ranks, ages = latest[0], latest[1], latest[2]
         ranks = np.where(ages <= spec.max_stale_days, ranks, np.nan)
         segments = aggregation.segment_means(ranks, self._membership)
         covariances = aggregation.covariances(segments, self._covariance, spec.decay)
@@ -81,10 +84,10 @@ class Engine:
         value, contributions, effect = aggregation.aggregate(segments, weights, correlations, spec.form)
 
         columns = [days, value, effect, segments, contributions, correlations, shown, ranks, ages, thresholds]
-        published = value == value
-        published[: max(0, spec.warmup_days - self.trading_days)] = False
-        if np.count_nonzero(published) < len(days):
-            columns = [column[published] for column in columns]
+        if self.trading_days < spec.warmup_days:
+            columns = [column[spec.warmup_days - self.trading_days :] for column in columns]
+        if np.count_nonzero(missing := np.isnan(columns[1])):
+            columns = [column[~missing] for column in columns]
         steps = climb(
             self.standing,
             columns[1].tolist(),
@@ -99,3 +102,12 @@ class Engine:
         """A history of no days: a day on which no indicator is live has no index."""
         with np.errstate(all="ignore"):
             return self._aggregate(np.zeros(1, np.int64), np.full_like(self._latest, np.nan)[:, None])[0]
+
+
+def _carry_forward(shown: Floats, ranks: Floats, before: Floats) -> tuple[Floats, Floats, Floats]:
+    """For each day: an indicator's latest value, its percentile, and the trading days since."""
+    source = last_known(~np.isnan(ranks))
+    ages = np.arange(len(ranks), dtype=np.float64) - source
+    ages[source < 0] += before[2]
+    # Source −1, a value from before these days, finds what is appended.
+    return np.append(shown, before[0])[source], np.append(ranks, before[1])[source], ages

@@ -1,6 +1,7 @@
 """Each value's rank among the values up to it."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from models.index.arrays import Floats, Ints
 
@@ -18,7 +19,7 @@ def rounded(values: Floats) -> Floats:
 
 def percentiles(values: Floats, earlier: Floats) -> Floats:
     """Each value's average rank among the sorted `earlier` and `values` up to it, over their number."""
-    below_twice = earlier.searchsorted(values, side="left") + earlier.searchsorted(values, side="right")
+    below_twice = earlier.searchsorted(values, "left") + earlier.searchsorted(values, "right")
     if len(values) > 1:
         below_twice += _twice_below_among_themselves(values)
     result: Floats = (below_twice + 2) / np.arange(
@@ -29,13 +30,18 @@ def percentiles(values: Floats, earlier: Floats) -> Floats:
 
 def _twice_below_among_themselves(values: Floats) -> Ints:
     """For each value, twice the number of smaller ones before it, plus the number of equal ones."""
-    order = np.argsort(values, kind="stable")
-    places = np.arange(len(values))
+    order = np.argsort(values)
     ordered = values[order]
     starts_run = np.concatenate(([True], ordered[1:] != ordered[:-1]))
-    equal_before = np.empty_like(order)
-    equal_before[order] = places - np.maximum.accumulate(np.where(starts_run, places, 0))
-    return 2 * _earlier_in_both(order) - equal_before
+    if starts_run.all():
+        return 2 * _earlier_in_both(order)
+    # Equal values must stay in time order. Sorting once more, by run and time, beats a stable sort.
+    places = np.arange(len(values))
+    run_start = np.maximum.accumulate(places * starts_run)
+    order = np.sort(run_start * len(values) + order) - run_start * len(values)
+    result = 2 * _earlier_in_both(order)
+    result[order] -= places - run_start
+    return result
 
 
 def _earlier_in_both(order: Ints) -> Ints:
@@ -43,29 +49,30 @@ def _earlier_in_both(order: Ints) -> Ints:
 
     Time and rank are cut into blocks. A cumulative table counts the elements in earlier blocks of both;
     those that share the element's time block or rank block are compared directly. That is n^1.5 small
-    comparisons with no Python loop, several times faster at our sizes than a skip list or a tree.
+    vector comparisons, several times faster at our sizes than a skip list or a tree.
     """
     count = len(order)
-    width = max(8, int(0.6 * count**0.5))
+    width = min(255, max(8, int(0.7 * count**0.5)))
     blocks = -(-count // width)
     small = np.min_scalar_type(blocks * width)
     time_by_rank = np.concatenate((order, np.arange(count, blocks * width)))
     rank = np.empty_like(time_by_rank)
     rank[time_by_rank] = np.arange(len(rank))
-    time_block, rank_block = np.arange(len(rank)) // width, rank // width
+    block_of = np.arange(blocks).repeat(width)
 
-    cells = np.bincount((time_block + 1) * (blocks + 1) + rank_block + 1, minlength=(blocks + 1) ** 2)
-    result: Ints = cells.reshape(blocks + 1, blocks + 1).cumsum(axis=0).cumsum(axis=1)[time_block, rank_block]
-    result += _smaller_before_in_block(rank.astype(small).reshape(blocks, width))
-    result[time_by_rank] += _smaller_before_in_block(
-        (time_by_rank // width).astype(small).reshape(blocks, width)
-    )
+    cell = block_of * (blocks + 1) + block_of[rank]
+    table = np.bincount(cell + blocks + 2, minlength=(blocks + 1) ** 2).reshape(blocks + 1, blocks + 1)
+    result: Ints = table.cumsum(axis=1).cumsum(axis=0).ravel()[cell]
+    within = np.concatenate((rank, block_of[time_by_rank]), dtype=small, casting="unsafe").reshape(-1, width)
+    same_time_block, same_rank_block = _smaller_before_in_row(within).reshape(2, -1)
+    result += same_time_block
+    result += same_rank_block[rank]
     return result[:count]
 
 
-def _smaller_before_in_block(blocks: Ints) -> Ints:
-    columns = np.ascontiguousarray(blocks.T)
-    before = np.tri(len(columns), k=-1, dtype=bool).T[:, :, None]
-    smaller = (columns[:, None, :] < columns[None, :, :]) & before
-    result: Ints = smaller.view(np.uint8).sum(axis=0, dtype=np.uint16).T.ravel()
-    return result
+def _smaller_before_in_row(rows: Ints) -> NDArray[np.uint8]:
+    columns = np.ascontiguousarray(rows.T)
+    counts = np.zeros(columns.shape, np.uint8)
+    for place in range(1, len(columns)):
+        counts[place:] += (columns[:-place] < columns[place:]).view(np.uint8)
+    return counts.T

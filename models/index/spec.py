@@ -91,8 +91,8 @@ class IndexSpec(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields
     def in_force(self, days: Ints) -> tuple[Floats, Floats]:
         """Each day's weights, and its warning, critical and exit thresholds."""
         starts, weights, thresholds = self._regimes
-        regime = starts.searchsorted(days, side="right")
-        return weights[regime], thresholds[regime]
+        regime = starts.searchsorted(days, "right")
+        return weights.take(regime, 0), thresholds.take(regime, 0)
 
     @cached_property
     def _regimes(self) -> tuple[Ints, Floats, Floats]:

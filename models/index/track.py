@@ -1,5 +1,7 @@
 """One indicator through time: what it must remember to rank its next values."""
 
+import math
+
 import numpy as np
 
 from models.index.arrays import Floats, last_known
@@ -13,24 +15,24 @@ class Track:
     def __init__(self, indicator: Indicator, series_names: tuple[str, ...]) -> None:
         self._indicator = indicator
         self._sign = -1.0 if indicator.stress == "low" else 1.0
-        self._columns = [series_names.index(name) for name in indicator.inputs]
+        self.columns = [series_names.index(name) for name in indicator.inputs]
         self._held = {row: np.nan for row, name in enumerate(indicator.inputs) if name in indicator.held}
-        self._tail = np.empty((len(self._columns), 0))
+        # The last days that the next window needs, and a free place for the next day.
+        self._window = np.empty((len(self.columns), 1))
         self._sorted = np.empty(0)
-        self._last_trial: tuple[list[float], tuple[float, float]] | None = None
 
     def advance(self, values: Floats) -> tuple[Floats, Floats]:
         """Takes closed days by series; gives each day's value and percentile, or NaN."""
-        inputs = values[:, self._columns].T.copy()
+        inputs = values[:, self.columns].T.copy()
         for row, before in self._held.items():
             known = np.concatenate(([before], inputs[row]))
             inputs[row] = known[last_known(~np.isnan(known))[1:].clip(0)]
             self._held[row] = float(inputs[row, -1])
         days = np.flatnonzero(~np.isnan(inputs).any(axis=0))
-        window = np.concatenate((self._tail, inputs[:, days]), axis=1)
+        window = np.concatenate((self._window[:, :-1], inputs[:, days]), axis=1)
         span = self._indicator.span
-        self._tail = window[:, max(0, window.shape[1] - span + 1) :].copy()
-        self._last_trial = None
+        tail = window[:, max(0, window.shape[1] - span + 1) :]
+        self._window = np.ascontiguousarray(np.concatenate((tail, self._window[:, -1:]), axis=1))
 
         shown, ranks = np.full((2, len(values)), np.nan)
         if window.shape[1] >= span:
@@ -46,22 +48,16 @@ class Track:
 
     def trial(self, values: list[float]) -> tuple[float, float]:
         """What `advance` would give for one more day, without remembering the day."""
-        inputs = [values[column] for column in self._columns]
+        inputs = [values[column] for column in self.columns]
         for row, before in self._held.items():
-            if inputs[row] != inputs[row]:
+            if math.isnan(inputs[row]):
                 inputs[row] = before
-        # A tick changes one series, so most indicators are asked the same question again.
-        if self._last_trial is not None and self._last_trial[0] == inputs:
-            return self._last_trial[1]
-        if any(value != value for value in inputs) or self._tail.shape[1] + 1 < self._indicator.span:
+        if any(map(math.isnan, inputs)) or self._window.shape[1] < self._indicator.span:
             return _NO_VALUE
-        raw = self._indicator.formula(np.concatenate((self._tail, np.array(inputs)[:, None]), axis=1))
-        if not np.isfinite(raw[0]):
+        self._window[:, -1] = inputs
+        raw = self._indicator.formula(self._window)
+        if not math.isfinite(raw[0]):
             return _NO_VALUE
         value = rounded(raw)
-        result = (
-            float(self._indicator.shown(value)[0]),
-            float(percentiles(self._sign * value, self._sorted)[0]),
-        )
-        self._last_trial = inputs, result
-        return result
+        stress = value if self._sign > 0 else -value
+        return self._indicator.shown(value).item(), percentiles(stress, self._sorted).item()

@@ -88,7 +88,7 @@ def percentile_column(keys, daily, max_stale_days):
 
 def index_by_day(keys, daily):
     """{date: (index, correlation effect, segments, contributions, degraded)}."""
-    daily = daily[daily.index.dayofweek < 5].dropna(how="all")
+    daily = daily[daily.index.day_of_week < 5].dropna(how="all")
     segments = keys["segments"].values()
     columns = [
         [percentile_column(each, daily, keys["max_stale_days"]) for each in segment["indicators"].values()]

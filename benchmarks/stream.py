@@ -1,0 +1,96 @@
+"""Ticks through Kafka with the store on, beside a bare Faust agent that only decodes and counts."""
+
+import datetime
+import json
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import closing
+from multiprocessing import get_context
+
+import numpy as np
+from kafka import KafkaConsumer, TopicPartition
+
+from benchmarks.figure import Figure
+from benchmarks.load import Desk, servers
+from tests.support import ROOT
+
+RATE, SECONDS = 1000, 15
+
+
+def bare_rate(desk, ticks):
+    command = [sys.executable, "-m", "benchmarks.bare_agent", desk.kafka.address, desk.topic, str(ticks)]
+    return float(subprocess.run(command, cwd=ROOT, capture_output=True, check=True, timeout=300).stdout)
+
+
+def our_rate(desk, messages, size):
+    """Like the bare agent's, from the first tenth of the messages to the last."""
+    worker = desk.worker().start(wait=False)
+    try:
+        steps = [step for step in desk.progress(messages) if step[1] >= messages / 10]
+        assert worker.get("/api/rejected") == []
+    finally:
+        worker.stop()
+    return size * (messages - steps[0][1]) / (steps[-1][0] - steps[0][0])
+
+
+def listen(server, topic, seconds):
+    """Each index message, with the time when a plain consumer got it."""
+    with closing(KafkaConsumer(bootstrap_servers=server)) as consumer:
+        consumer.assign([TopicPartition(topic, 0)])
+        heard, deadline = [], time.time() + seconds
+        while time.time() < deadline:
+            for records in consumer.poll(timeout_ms=100).values():
+                heard += [(time.time(), json.loads(record.value)) for record in records]
+    return heard
+
+
+def latencies(desk):
+    """From each tick's sending to the first index message that holds it or a later one."""
+    sent = []
+    with (
+        desk.worker() as worker,
+        ProcessPoolExecutor(1, get_context("spawn")) as pool,
+        closing(desk.broker.producer()) as producer,
+    ):
+        heard = pool.submit(listen, desk.kafka.server, desk.broker.topic("index"), SECONDS + 8)
+        messages = list(desk.live_messages(RATE * SECONDS, 1))
+        time.sleep(5)
+        start = time.time()
+        for number, (key, body) in enumerate(messages):
+            time.sleep(max(0.0, start + number / RATE - time.time()))
+            sent.append(time.time())
+            producer.send(desk.topic, body, key)
+        heard = heard.result()
+        worker.stop()
+    # A message names the newest tick in it, and the ticks' times count microseconds from midnight.
+    newest = [datetime.datetime.fromisoformat(message["newest_tick_at"]).microsecond for _, message in heard]
+    first_with = np.searchsorted(newest, np.arange(len(sent)))
+    waits = np.array([at for at, _ in heard] + [np.inf])[first_with] - sent
+    return waits[RATE:]
+
+
+def measure():
+    with servers() as (folder, kafka, postgres):
+        stores = {
+            "SQLite": lambda name: str(folder / f"{name}.db"),
+            "PostgreSQL": lambda _: postgres.new_database(),
+        }
+        for size, ticks, share in ((1, 200_000, 0.7), (500, 4_000_000, 0.3)):
+            desks = {name: Desk(folder, kafka, new(size)).store_history() for name, new in stores.items()}
+            source = desks["SQLite"]
+            messages = source.produce(source.live_messages(ticks, size))
+            bare = bare_rate(source, ticks)
+            yield Figure(f"bare agent, {size} a message", f"{bare:,.0f} ticks/s")
+            for name, desk in desks.items():
+                desk.broker, desk.topic = source.broker, source.topic
+                rate = our_rate(desk, messages, size)
+                measured = f"{rate:,.0f} ticks/s, {rate / bare:.0%} of bare"
+                yield Figure(f"{size} a message, {name}", measured, f"≥ {share:.0%}", rate >= share * bare)
+        for name, new in stores.items():
+            median, p99 = 1e3 * np.quantile(
+                latencies(Desk(folder, kafka, new("latency")).store_history()), [0.5, 0.99]
+            )
+            what = f"producer to index topic's consumer, {RATE:,} ticks/s, {name}"
+            yield Figure(what, f"median {median:.0f} ms, p99 {p99:.0f} ms", "p99 < 100 ms", bool(p99 < 100))
