@@ -1,5 +1,6 @@
 """The two stages between a file and a frame: a grid of cells, then a body of named columns."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -20,6 +21,7 @@ Integers = NDArray[np.integer[Any]]
 Rows = slice | Integers
 
 HEAD_ROWS = 200
+DECIMAL = re.compile(r"-?[0-9]+[.,][0-9]+")
 
 
 def pick(cells: Cells, rows: Rows) -> Cells:
@@ -112,6 +114,12 @@ class Column:
             spread = spread.cast(pa.string())
             cells = spread if len(spread.unique()) > 2 else cells
         return [text for text in distinct(cells)[1][: 4 * HEAD_ROWS].to_pylist() if text]
+
+    @cached_property
+    def has_decimals(self) -> bool:
+        """A quick sign of a column of numbers, which spares a table of many columns the closer look."""
+        start = self.load()[:20].cast(pa.string()).to_pylist()
+        return sum(bool(text and DECIMAL.fullmatch(text)) for text in start) > 10
 
     def note(self, text: str) -> None:
         self.notes.append(f"column {quoted(self.name)}: {text}")

@@ -8,7 +8,7 @@ from typing import Any
 
 from models.errors import InputError
 from repsi.tables import names
-from repsi.tables.grid import Grid
+from repsi.tables.grid import DECIMAL, Grid
 from repsi.tables.shapes import (
     SERIAL_DAY,
     VALUES,
@@ -84,6 +84,13 @@ def _dated(head: Sequence[Row], below: int, options: Mapping[str, Any]) -> tuple
     chosen = names.fold(options.get("date_column", "")) or None
     patterned = "%" in options.get("dates", "")
     for number, cells in enumerate(zip(*head, strict=True)):
+        if (
+            not chosen
+            and number > leftmost
+            and all(map(DECIMAL.fullmatch, cells[-5:]))
+            and not any(map(names.names_dates, cells[:10]))
+        ):
+            continue
         picked = [n for n, cell in enumerate(cells) if chosen and names.fold(cell) == chosen]
         titled = picked or [n for n, c in enumerate(cells) if shape(c) is Shape.TEXT and names.names_dates(c)]
         if titled:
@@ -155,7 +162,9 @@ def _names_above(
     # Of equally full rows, those after the last blank line are the header, and its names come first.
     gaps = [n for n in range(1, min(full[-1] + 1, len(lines))) if lines[n] > lines[n - 1] + 1]
 
-    numeric = [n for n in used if usual_shape(row[n] for row in head[start:]) is Shape.NUMBER] or used
+    numeric = [
+        n for n in used if usual_shape(row[n] for row in head[start : start + 20]) is Shape.NUMBER
+    ] or used
     return max(
         full,
         key=lambda n: (
@@ -196,7 +205,7 @@ def _past_units(head: Sequence[Row], header: int | None) -> int:
     if header is None:
         return 0
     start = header + 1
-    shapes = [usual_shape(cells[1:] or cells) for cells in zip(*head[start:], strict=True)]
+    shapes = [usual_shape(cells[1:] or cells) for cells in zip(*head[start : start + 30], strict=True)]
     while start < min(len(head) - 1, header + 4) and _is_units(head[start], shapes):
         start += 1
     return start

@@ -93,6 +93,8 @@ def _is_period(name: str) -> bool:
 
 
 def _is_series(column: Column, body: Body) -> bool:
+    if column.has_decimals:
+        return True
     texts = texts_of(column)
     if not column.named or names.fold(column.name) in names.COUNTER:
         counts = [
@@ -124,7 +126,8 @@ def _keys(body: Body, rest: list[Column], timeline: Timeline) -> list[Column]:
     """The columns that tell one series from another, or none if the table is wide."""
     if given := body.options.get("series_column"):
         return [named_column(body, name, "series_column") for name in given]
-    worded = [c for c in rest if usual_shape(texts_of(c)[:100]) is Shape.TEXT and not _is_value(c)]
+    worded = [c for c in rest if not c.has_decimals and not _is_value(c)]
+    worded = [column for column in worded if usual_shape(texts_of(column)[:100]) is Shape.TEXT]
     worded = [column for column in worded if not names.REMARK.search(names.fold(column.name))]
     numeric = [column for column in rest if column not in worded and _is_series(column, body)]
     keys = [column for column in rest if names.bare(column.name) in names.SERIES and len(rest) > 1][:1]

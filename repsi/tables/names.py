@@ -96,6 +96,7 @@ NOTE = re.compile(
 )
 
 
+@lru_cache(maxsize=1 << 16)
 def date_rank(name: str) -> int:
     """How surely a header names the time column: 0 is surest, and len(DATE) is not at all."""
     keys = [bare(name), *(fold(part) for part in re.split(r"[/\\]", name))]

@@ -17,6 +17,7 @@ from repsi.tables.source import how
 
 _COMMON_MISSING = ("", ".", ":", "NA", "N/A", "#N/A", "#N/A N/A", "null", "NULL")
 _TRUTH = {"true": 1.0, "false": 0.0, "igaz": 1.0, "hamis": 0.0, "wahr": 1.0, "falsch": 0.0}
+_LONG = 100_000  # Rows from which threads repay their start.
 _MARKS = {".": "point", ",": "comma"}
 _CHOOSE_MARK = f"{how('decimal', 'point')} or decimal=comma"
 _CHOOSE_PERCENT = f"Read 5% as 0.05 with {how('percent', 'fraction')}, or as 5 with percent=keep."
@@ -55,6 +56,8 @@ def _are_small(numbers: Floats) -> bool:
 
 def _plain_numbers(cells: Cells, body: Body) -> Floats | None:
     """The quick way, for bare digits with one sure decimal mark. None sends the column the careful way."""
+    if len(cells) < _LONG:
+        cells = pa.chunked_array([cells.combine_chunks()])
     marks = [m for m in _MARKS if any((raw_bytes(chunk) == ord(m)).any() for chunk in cells.chunks)]
     if len(marks) > 1 or "missing" in body.options or (marks and not _is_decimal_mark(marks[0], cells, body)):
         return None
@@ -69,8 +72,11 @@ def _plain_numbers(cells: Cells, body: Body) -> Floats | None:
         values[end - len(chunk) : end] = chunk.cast(pa.float64()).to_numpy(zero_copy_only=False)
 
     try:
-        with ThreadPoolExecutor(pa.cpu_count()) as pool:
-            list(pool.map(fill, cells.chunks, accumulate(map(len, cells.chunks))))
+        if cells.num_chunks == 1:
+            fill(cells.chunk(0), len(cells))
+        else:
+            with ThreadPoolExecutor(pa.cpu_count()) as pool:
+                list(pool.map(fill, cells.chunks, accumulate(map(len, cells.chunks))))
     except pa.ArrowInvalid:
         return None
     return values
@@ -84,7 +90,7 @@ def _is_decimal_mark(mark: str, cells: Cells, body: Body) -> bool:
         pattern = rf"^-?(0|\d{{4,}})[{mark}]\d|\d[{mark}](\d\d?|\d{{4,}})$"
         return bool(pc.any(pc.match_substring_regex(part, pattern)).as_py())
 
-    return proven(cells[:1000]) or _mark_of_file(body, mark) == mark or proven(cells)
+    return proven(cells[:200]) or _mark_of_file(body, mark) == mark or proven(cells)
 
 
 def _spelled_numbers(

@@ -69,6 +69,8 @@ def _rank(column: Column) -> int:
 
 
 def _holds_dates(column: Column, body: Body) -> bool:
+    if column.has_decimals and _rank(column) == len(names.DATE):
+        return False
     texts = texts_of(column)[:100]
     if not texts:
         return False

@@ -1,4 +1,4 @@
-"""Reads the sheets of an Excel or OpenDocument workbook into grids."""
+"""Reads the sheets of an Excel workbook into grids."""
 
 import datetime
 import io
