@@ -63,13 +63,11 @@ def read_model(path: Path) -> CorporateModel:
     """`path` is a model.json, or the run folder that holds one."""
     file = path / "model.json" if path.is_dir() else path
     try:
-        with file.open("rb") as stream:
-            raw = stream.read(MAX_MODEL_BYTES + 1)
+        if file.stat().st_size > MAX_MODEL_BYTES:
+            raise InputError("a saved model may hold 5 MB. Give the model.json of a corporate run.")
+        raw = file.read_bytes()
+        return CorporateModel.from_json(raw.decode(json.detect_encoding(raw), "replace"))
     except OSError as error:
         raise InputError(f"{file}: {error.strerror}. Give the model.json of a corporate run.") from error
-    if len(raw) > MAX_MODEL_BYTES:
-        raise InputError(f"{file}: a saved model may hold 5 MB. Give the model.json of a corporate run.")
-    try:
-        return CorporateModel.from_json(raw.decode(json.detect_encoding(raw), "replace"))
     except InputError as error:
         raise InputError(f"{file}: {error}") from error

@@ -7,7 +7,7 @@ from models.corporate.simulation import example_scenarios, simulate_firms, simul
 from repsi.output import write_csv
 
 FIRMS_A_YEAR = 1500
-SEED = 0
+SEED = 3
 
 JOB = """\
 # Corporate PDs, IFRS 9 stages and stressed losses. All data here are SIMULATED: defaults are drawn from
@@ -56,7 +56,7 @@ imports = "log"
 
 def write(folder: Path, firms_a_year: int = FIRMS_A_YEAR) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
-    macro = simulate_macro(SEED)
+    macro = simulate_macro()
     firms = simulate_firms(macro, firms_a_year, SEED)
     write_csv(firms.drop(columns=[woe_term(name) for name in PAPER_RATIOS]), folder / "firms.csv")
     write_csv(macro, folder / "macro.csv")

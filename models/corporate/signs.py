@@ -53,7 +53,7 @@ def macro_warnings(equations: Mapping[str, Coefficients], signs: Mapping[str, Si
     if crowded := [name for name, terms in used.items() if len(terms) * MIN_YEARS_A_TERM > years]:
         warnings.append(
             f"Equation {', '.join(crowded)}: there are fewer than {MIN_YEARS_A_TERM} years of data for each "
-            f"macro term ({years} years), so the terms can fit chance. List fewer series "
-            "under [macro_changes]."
+            f"macro term ({years} years), so the terms can fit chance. "
+            "A fit with fewer macro series is safer."
         )
     return warnings

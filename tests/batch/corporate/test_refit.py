@@ -58,8 +58,8 @@ def test_the_saved_model_repeats_the_run_without_refitting(folder, tmp_path):
 def test_the_published_model_stresses_one_year_of_firms_without_outcomes(folder, tmp_path):
     (folder / "new.csv").write_text(
         "firm,year,state_owned,foreign_owned,micro_or_small,sector,woe_return_on_assets,woe_equity_ratio,"
-        "woe_profit_on_sales,woe_debt_cover,woe_short_liquidity,woe_long_liquidity\n007,2025,0,0,1,Z,0,0,0,0,0,\n"
-        "woe_profit_on_sales,woe_debt_cover,woe_short_liquidity,woe_long_liquidity\n007,2025,0,0,1,Z,0,0,0,0,0,\n"
+        "woe_profit_on_sales,woe_debt_cover,woe_short_liquidity,woe_long_liquidity\n"
+        "007,2025,0,0,1,Z,0,0,0,0,0,\n"
     )
     job = folder / "published.toml"
     job.write_text(
