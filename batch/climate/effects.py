@@ -66,7 +66,8 @@ def _of_run(folder: Path) -> Effects:
     values = dict(zip(rows["term"], rows["partial_effect"], strict=True))
     if result is None:
         return Effects(values, f"the coefficients in {folder.name}", True)
-    # What casts doubt on a macro term there casts it on every figure here.
+    # What casts doubt on a macro term there casts it on every figure here, unless it is about stage moves.
     doubts = [text for text in result.warnings if set(re.findall(r"\w+", text)) & set(values)]
+    doubts = [text for text in doubts if "default" in text or not re.search(r"equation \d-\d", text)]
     origin = f"the run of {result.job!r} on {result.finished:%Y-%m-%d}"
     return Effects(values, origin, True, tuple(f"From the corporate run: {text}" for text in doubts))

@@ -157,7 +157,7 @@ def _network(result: ClimateStress, sections: pd.DataFrame, direction: str) -> S
 
 def _sections(result: ClimateStress, sections: pd.DataFrame) -> Section:
     split = result.variance
-    years = [int(year) for year in result.macro_effect["year"] if result.year - 3 < year <= result.year]
+    years = sorted(sorted(result.macro_effect["year"], key=lambda year: abs(year - result.year))[:3])
     table = pd.DataFrame(
         {
             "Section": sections["section"].map(section_name),
