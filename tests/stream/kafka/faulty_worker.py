@@ -1,4 +1,4 @@
-"""`python -m tests.stream.kafka.faulty_worker FAULT COUNT ARGUMENTS...` is `repsi run` with one planted fault."""
+"""Run with FAULT COUNT ARGUMENTS..., this is `repsi run ARGUMENTS...` with one planted fault."""
 
 import itertools
 import os

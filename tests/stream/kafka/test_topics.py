@@ -53,7 +53,8 @@ def secured(tmp_path):
     if not shutil.which("openssl"):
         unavailable("openssl is not installed")
     key, certificate, port, plain = tmp_path / "key.pem", tmp_path / "cert.pem", free_port(), free_port()
-    request = "openssl req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=kafka -addext subjectAltName=IP:127.0.0.1"
+    request = "openssl req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=kafka"
+    request += " -addext subjectAltName=IP:127.0.0.1"
     subprocess.run([*request.split(), "-keyout", key, "-out", certificate], check=True, capture_output=True)
     (tmp_path / "store.pem").write_text(key.read_text() + certificate.read_text())
     listeners = f"PLAINTEXT://127.0.0.1:{plain},SASL_SSL://127.0.0.1:{port}"
