@@ -31,7 +31,7 @@ class _Day(msgspec.Struct, forbid_unknown_fields=True):
 
 
 class _After(msgspec.Struct, forbid_unknown_fields=True):
-    after: datetime.date = datetime.date.min
+    after: datetime.date | None = None
 
 
 class _Version(msgspec.Struct, forbid_unknown_fields=True):
@@ -83,7 +83,7 @@ async def get_closes(request: web.Request) -> web.Response:
     def query(connection: Connection) -> dict[str, object]:
         stored = _stored(connection, known)
         market = stored.definition
-        days = [each for each in history.closed_days(connection, market.market) if each.date > after]
+        days = history.closed_days(connection, market.market, after=after)
         _, thresholds = market.in_force(np.array([day_number(each.date) for each in days], np.int64))
         plain = ("date", "index", "correlation_effect", "level", "degraded")
         return {column: [getattr(each, column) for each in days] for column in plain} | {

@@ -14,7 +14,7 @@ from stream.web.answers import Refused, json, read
 routes = web.RouteTableDef()
 
 _TYPES = {".html": "text/html", ".csv": "text/csv", ".json": "application/json"}
-# A report runs inline scripts, so it gets an origin of its own and no network: it cannot use the desk's login.
+# A report runs inline scripts, so it gets an origin of its own and no network, and cannot read the API.
 _POLICY = (
     "sandbox allow-scripts allow-downloads; default-src 'none'; script-src 'unsafe-inline'; "
     "style-src 'unsafe-inline'; img-src data: blob:; base-uri 'none'; form-action 'none'"

@@ -1,6 +1,6 @@
 // The list of alerts, of one market or of all.
 
-import { byId, h, paint } from "./dom.js";
+import { byId, h, paint, reveal } from "./dom.js";
 import { moment } from "./format.js";
 import { badge, LEVELS, tag } from "./marks.js";
 import { link } from "./place.js";
@@ -9,6 +9,7 @@ import { MOST_ALERTS } from "./watch.js";
 
 const PAGE = 30;
 let limit = PAGE;
+let revealed = null;
 
 /** The poll for every market's alerts, while the reader wants them. */
 export let allAlerts = null;
@@ -21,8 +22,14 @@ export function showAlerts(own, market, day) {
     paint("alerts", h("p.note", alerts ? "No alerts so far." : "Loading…"));
     return;
   }
+  // On another market or day, the list goes to the alert that stood then.
+  const place = `${market} ${day}`;
+  const then = allAlerts || place === revealed ? -1 : alerts.findIndex((each) => !day || each.date <= day);
+  if (then >= limit) limit = then + PAGE;
   const items = alerts.slice(0, limit).map((each) => item(each, each.market === market && each.date === day));
   paint("alerts", h("ol", items), alerts.length > limit && h("button", "Show older alerts"));
+  if (then >= 0) reveal(byId("alerts"), byId("alerts").querySelectorAll("li")[then]);
+  revealed = place;
 }
 
 function item(alert, chosen) {
@@ -33,9 +40,17 @@ function item(alert, chosen) {
   const notes = [
     alert.withdrawn && { weight: "bad", word: "withdrawn", why: "Revised data have undone this alert." },
     alert.provisional && { weight: "note", word: "provisional", why: "Raised before the close." },
-    alert.historical && { weight: "note", word: "not sent", why: "Its day was long past when it was raised." },
+    alert.historical && {
+      weight: "note",
+      word: "not sent",
+      why: "Its day was long past when it was raised.",
+    },
   ].filter(Boolean);
-  const day = h("a", { href: link(alert.market, alert.date), title: `Raised ${moment(alert.raised_at)}` }, alert.date);
+  const day = h(
+    "a",
+    { href: link(alert.market, alert.date), title: `Raised ${moment(alert.raised_at)}` },
+    alert.date,
+  );
   return h(
     "li",
     { key: alert.id, class: alert.withdrawn && "withdrawn", "aria-current": chosen && "true" },
@@ -48,7 +63,7 @@ function choose(all) {
   allAlerts?.stop();
   limit = PAGE;
   const ask = (get) => get(`api/alerts?withdrawn=true&limit=${Math.min(limit + 1, MOST_ALERTS)}`);
-  allAlerts = all ? new Poll(ask, 600) : null;
+  allAlerts = all ? new Poll(ask, 600, 6000) : null;
   byId("own-alerts").setAttribute("aria-pressed", !all);
   byId("all-alerts").setAttribute("aria-pressed", all);
   Poll.onNews();

@@ -39,7 +39,11 @@ export function showChart(next) {
 
 function readOut() {
   const day = hovered ?? view.chosen;
-  showLegend(view.days.findLast((each) => !day || each.date <= day), view.segments, view.alerts);
+  showLegend(
+    view.days.findLast((each) => !day || each.date <= day),
+    view.segments,
+    view.alerts,
+  );
 }
 
 function range() {
@@ -73,7 +77,9 @@ function draw() {
     return;
   }
   // One day more on each side, so that the lines run to the edges.
-  const within = days.filter((day, row) => (days[row + 1] ?? day).date >= shown[0] && (days[row - 1] ?? day).date <= shown[1]);
+  const within = days.filter(
+    (day, row) => (days[row + 1] ?? day).date >= shown[0] && (days[row - 1] ?? day).date <= shown[1],
+  );
   const gapFrom = stale ? days.at(-1).date : null;
   const { data, layout } = figure({ ...view, days: within, range: shown, gapFrom, width, height });
   const isNew = !chart.data;

@@ -13,7 +13,10 @@ export function showConnection({ broken, connected, problems, others }) {
           .filter(([, poll]) => poll?.problem)
           .map(([subject, poll]) => [`${subject} not updating: `, `${poll.problem}.`]),
       ];
-  paint("troubles", lines.map(([head, text]) => h("p", h("b", `✕ ${head}`), text)));
+  paint(
+    "troubles",
+    lines.map(([head, text]) => h("p", h("b", `✕ ${head}`), text)),
+  );
   const state = lines.length ? "! Connected, with trouble" : connected ? "● Connected" : "Connecting…";
   paint("connection", broken ? `✕ No update for ${duration(broken.age)}` : state);
   document.body.classList.toggle("lost", Boolean(broken));

@@ -59,9 +59,15 @@ export function showPastNotice(status, pastDay, reading, lost) {
   );
 }
 
-for (const [id, step] of [["earlier", -1], ["later", 1]]) {
+for (const [id, step] of [
+  ["earlier", -1],
+  ["later", 1],
+]) {
   byId(id).addEventListener("click", () => neighbour(step) && chooseDay(neighbour(step)));
 }
 byId("latest").addEventListener("click", () => chooseDay(null));
 // A year passes through 0002 and 0020 while it is typed.
-input.addEventListener("change", () => input.validity.rangeUnderflow || !input.value || chooseDay(input.value));
+input.addEventListener(
+  "change",
+  () => input.validity.rangeUnderflow || !input.value || chooseDay(input.value),
+);

@@ -13,7 +13,11 @@ export function nameOf({ segment, name }, reading) {
 
 export function allDays(closes, latest) {
   if (!closes || !latest) return [];
-  if (!rowsOf.has(closes)) rowsOf.set(closes, closes.date.map((_, row) => rowAt(closes, row)));
+  if (!rowsOf.has(closes))
+    rowsOf.set(
+      closes,
+      closes.date.map((_, row) => rowAt(closes, row)),
+    );
   return [...rowsOf.get(closes).filter((day) => day.date < latest.date), latest];
 }
 

@@ -28,6 +28,17 @@ export function paint(id, ...children) {
   patchChildren(byId(id), wanted);
 }
 
+/** A row for `paint` whose content is built only when `inputs` differ from last time. */
+export const lazyRow = (key, inputs, build) =>
+  Object.assign(h("li", { key }), { inputs: JSON.stringify(inputs), build });
+
+/** Scrolls a list, and not the page, until its `row` can be seen. */
+export function reveal(list, row) {
+  const [outer, inner] = [list.getBoundingClientRect(), row.getBoundingClientRect()];
+  if (inner.top < outer.top || inner.top + inner.height / 2 > outer.bottom)
+    list.scrollTop += inner.top - outer.top;
+}
+
 const keyOf = (node) => `${node.nodeName} ${node.dataset?.key ?? ""}`;
 
 function patchChildren(parent, wanted) {
@@ -38,6 +49,11 @@ function patchChildren(parent, wanted) {
   }
   const nodes = [...wanted.childNodes].map((node) => {
     const old = spare.get(keyOf(node))?.shift();
+    if (node.build) {
+      if (old?.inputs === node.inputs) return old;
+      node.append(node.build());
+      if (old) old.inputs = node.inputs;
+    }
     if (old && !old.isEqualNode(node)) patch(old, node);
     return old ?? node;
   });

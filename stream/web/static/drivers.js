@@ -50,6 +50,12 @@ function movers(reading, previous) {
     .filter(({ now, was }) => now !== null && was !== null && Math.abs(now - was) >= 0.0005)
     .sort((a, b) => Math.abs(b.now - b.was) - Math.abs(a.now - a.was))
     .slice(0, MOVERS)
-    .map(({ each, now, was }) => `${nameOf(each, reading)} ${change(100 * now, 100 * was, 1).replace(" ", "\u00a0")}`);
-  return h("p.note", moved.length ? `Moved most, in percentile points: ${moved.join(", ")}` : "No indicator moved.");
+    .map(
+      ({ each, now, was }) =>
+        `${nameOf(each, reading)} ${change(100 * now, 100 * was, 1).replace(" ", "\u00a0")}`,
+    );
+  return h(
+    "p.note",
+    moved.length ? `Moved most, in percentile points: ${moved.join(", ")}` : "No indicator moved.",
+  );
 }

@@ -22,8 +22,13 @@ export function figure({ days, segments, alerts, range, chosen, gapFrom, old, wi
   const last = days.at(-1);
   const wide = width > 560;
 
-  const index = (yaxis, width) => line((day) => day.index, { yaxis, hoverinfo: "none", line: { color: ink, width } });
-  const limits = { critical: ["--critical", "dash"], warning: ["--warning", "dot"], exit: ["--muted", "dashdot"] };
+  const index = (yaxis, width) =>
+    line((day) => day.index, { yaxis, hoverinfo: "none", line: { color: ink, width } });
+  const limits = {
+    critical: ["--critical", "dash"],
+    warning: ["--warning", "dot"],
+    exit: ["--muted", "dashdot"],
+  };
   const thresholds = Object.entries(limits).map(([name, [tone, dash]]) =>
     line((day) => day.thresholds[name], { line: { color: colour(tone), dash, width: 1, shape: "hv" } }),
   );
@@ -52,14 +57,25 @@ export function figure({ days, segments, alerts, range, chosen, gapFrom, old, wi
   const within = (row) => row.date >= range[0] && row.date <= range[1];
   const raised = alerts.filter((alert) => alert.index !== null && !alert.provisional && within(alert));
   const markers = [
-    points(days.filter((day) => day.degraded && within(day)), () => 0, { symbol: "line-ns-open", size: 7, color: ink }),
+    points(
+      days.filter((day) => day.degraded && within(day)),
+      () => 0,
+      { symbol: "line-ns-open", size: 7, color: ink },
+    ),
     points(raised, (alert) => alert.index, {
       size: days.length > 600 ? 8 : 11,
       symbol: raised.map((alert) => (alert.withdrawn ? "x" : (SYMBOLS[alert.alert] ?? "star"))),
-      color: raised.map((each) => colour(LEVELS.includes(each.alert) && !each.withdrawn ? `--${each.alert}` : "--muted")),
+      color: raised.map((each) =>
+        colour(LEVELS.includes(each.alert) && !each.withdrawn ? `--${each.alert}` : "--muted"),
+      ),
       line: { color: colour("--panel"), width: 1 },
     }),
-    points(last?.provisional ? [last] : [], (day) => day.index, { symbol: "circle-open", size: 8, color: ink, line: { width: 2 } }),
+    points(last?.provisional ? [last] : [], (day) => day.index, {
+      symbol: "circle-open",
+      size: 8,
+      color: ink,
+      line: { width: 2 },
+    }),
   ];
 
   const top = 1.1 * Math.max(0.05, ...days.map((day) => Math.max(day.index, day.thresholds.critical)));
@@ -69,7 +85,9 @@ export function figure({ days, segments, alerts, range, chosen, gapFrom, old, wi
   const pixels = height - margin.t - margin.b;
   const labels = [];
   if (last && wide) {
-    const heights = Object.keys(limits).reverse().map((name) => [`${name} ${last.thresholds[name]}`, last.thresholds[name]]);
+    const heights = Object.keys(limits)
+      .reverse()
+      .map((name) => [`${name} ${last.thresholds[name]}`, last.thresholds[name]]);
     labels.push(...sideLabels(heights, "y", [0, top], INDEX_SHARE * pixels));
     let sum = 0;
     const bands = segments.map((name) => {
@@ -83,13 +101,39 @@ export function figure({ days, segments, alerts, range, chosen, gapFrom, old, wi
   const across = { yref: "paper", y0: 0, y1: 1 };
   const gap = gapFrom && gapFrom < range[1];
   const shapes = [
-    chosen && { ...across, type: "line", x0: chosen, x1: chosen, line: { color: colour("--link"), width: 2 } },
-    gap && { ...across, type: "rect", x0: gapFrom, x1: range[1], fillcolor: `${colour("--muted")}22`, line: { width: 0 } },
+    chosen && {
+      ...across,
+      type: "line",
+      x0: chosen,
+      x1: chosen,
+      line: { color: colour("--link"), width: 2 },
+    },
+    gap && {
+      ...across,
+      type: "rect",
+      x0: gapFrom,
+      x1: range[1],
+      fillcolor: `${colour("--muted")}22`,
+      line: { width: 0 },
+    },
   ].filter(Boolean);
   if (gap) {
-    labels.push({ text: "no data", textangle: -90, xref: "paper", x: 1, yref: "paper", y: 0.5, showarrow: false });
+    labels.push({
+      text: "no data",
+      textangle: -90,
+      xref: "paper",
+      x: 1,
+      yref: "paper",
+      y: 0.5,
+      showarrow: false,
+    });
   }
-  const axis = { fixedrange: true, gridcolor: colour("--grid"), zerolinecolor: colour("--line"), tickformat: ".2~f" };
+  const axis = {
+    fixedrange: true,
+    gridcolor: colour("--grid"),
+    zerolinecolor: colour("--line"),
+    tickformat: ".2~f",
+  };
   return {
     data: [...thresholds, index("y", 1.8), ...markers, ...parts, effect, index("y2", 1.2)],
     layout: {
@@ -134,7 +178,9 @@ function sideLabels(wanted, yref, [bottom, top], pixels) {
   return wanted.map(([name, height], place) => {
     floor = Math.min(Math.max(height, floor + step), top - step * (wanted.length - place - 0.5));
     const letters = [...name];
-    const text = plain(letters.length > LABEL_LETTERS + 1 ? `${letters.slice(0, LABEL_LETTERS).join("")}…` : name);
+    const text = plain(
+      letters.length > LABEL_LETTERS + 1 ? `${letters.slice(0, LABEL_LETTERS).join("")}…` : name,
+    );
     return { text, xref: "paper", x: 1, xanchor: "left", xshift: 4, yref, y: floor, showarrow: false };
   });
 }

@@ -19,10 +19,16 @@ export function showLegend(day, segments, alerts) {
       .filter((alert) => alert.date === day.date)
       .map((alert) => `${alert.withdrawn ? "withdrawn " : ""}alert: ${alertName(alert)}`),
   ];
-  paint("readout", `${dated(day.date)}: `, h("b", fixed(day.index)), ["", ...new Set(notes.filter(Boolean))].join(" · "));
+  paint(
+    "readout",
+    `${dated(day.date)}: `,
+    h("b", fixed(day.index)),
+    ["", ...new Set(notes.filter(Boolean))].join(" · "),
+  );
   const part = (name, colour, value) =>
     h("span", h("i.swatch", { style: `background: var(${colour})` }), `${name} `, h("b", fixed(value)));
-  const sign = (shape, colour, name) => h("span", h("i", { style: `color: var(${colour})` }, shape), ` ${name}`);
+  const sign = (shape, colour, name) =>
+    h("span", h("i", { style: `color: var(${colour})` }, shape), ` ${name}`);
   paint(
     "legend",
     h(
@@ -30,6 +36,7 @@ export function showLegend(day, segments, alerts) {
       h("span", "Bottom to top:"),
       part("correlation effect", "--line", day.correlation_effect),
       segments.map((name, place) => part(name, colourOf(place), day.contributions[name])),
+      sign("—", "--ink", "their sum, the index"),
     ),
     h(
       "p",
@@ -41,6 +48,9 @@ export function showLegend(day, segments, alerts) {
       sign("○", "--ink", "open"),
       sign("|", "--ink", "degraded"),
     ),
-    h("p.narrow", ["critical", "warning", "exit"].map((name) => h("span", `${name} line ${day.thresholds[name]}`))),
+    h(
+      "p.narrow",
+      ["critical", "warning", "exit"].map((name) => h("span", `${name} line ${day.thresholds[name]}`)),
+    ),
   );
 }

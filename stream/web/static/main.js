@@ -11,7 +11,7 @@ import { showRuns } from "./runs.js";
 import { LIVE_MS, Watch } from "./watch.js";
 
 const markets = new Poll((get) => get("api/markets"), LIVE_MS);
-const readiness = new Poll((get) => get("readyz", 503), 1000);
+const readiness = new Poll((get) => get("readyz", 503), 1000, 6000);
 const runs = new Poll((get) => get("api/runs"), 3000, 10_000);
 const rejected = new Poll((get) => get("api/rejected"), 5000, 10_000);
 let watch = null;
@@ -50,10 +50,11 @@ function show() {
     },
   });
   byId("market").classList.toggle("empty", !watch);
-  if (runs.value) showRuns(runs.value);
+  if (runs.value) showRuns(runs.value, Boolean(broken ?? runs.problem));
   if (!markets.value) return;
   // The two answers are of different moments, and one market must not show two values.
-  const own = (status) => (status.market === watch?.name && !watch.live.problem && watch.live.value) || status;
+  const own = (status) =>
+    (status.market === watch?.name && !watch.live.problem && watch.live.value) || status;
   showMarkets(statuses.map(own), watch?.name, Boolean(broken));
   if (watch) {
     const { title } = statuses.find((status) => status.market === watch.name);

@@ -1,16 +1,16 @@
 // Every market at a glance, and their tally.
 
-import { byId, h, paint } from "./dom.js";
+import { byId, h, lazyRow, paint, reveal } from "./dom.js";
 import { count, duration, fixed } from "./format.js";
 import { badge, isOld, LEVELS, marksOf, SHAPES, tag } from "./marks.js";
 import { link } from "./place.js";
 
 const FILTER_FROM = 9;
 const byName = new Intl.Collator("en", { numeric: true }).compare;
+let revealed = null;
 
 /** A market that nobody can vouch for comes before one that is known to be calm. */
-const gravity = (status) =>
-  2 * Math.max(0, LEVELS.indexOf(status.level)) + Number(status.stale || status.behind);
+const gravity = (status) => 2 * LEVELS.indexOf(status.level) + Number(status.stale || status.behind);
 
 /** The market to open: the first of those at the highest level. */
 export const highest = (statuses) =>
@@ -24,6 +24,7 @@ export function showMarkets(statuses, chosen, lost) {
   filter.hidden = statuses.length < FILTER_FROM;
   const words = filter.value.toLowerCase().split(/\s+/);
   const found = gravestFirst(statuses).filter((status) => {
+    if (!filter.value) return true;
     const marks = marksOf(status, lost).map((mark) => mark.word);
     const text = [status.title, status.market, status.level, ...marks].join(" ").toLowerCase();
     return words.every((word) => text.includes(word));
@@ -32,24 +33,26 @@ export function showMarkets(statuses, chosen, lost) {
   const stop = found.find((status) => status.market === chosen) ?? found[0];
   const rows = found.map((status) => row(status, status.market === chosen, status === stop, lost));
   paint("markets", rows.length ? rows : h("li.note", "No market matches."));
+  if (chosen !== revealed && stop?.market === chosen) {
+    reveal(byId("markets"), byId("markets").querySelector("[aria-current]"));
+    revealed = chosen;
+  }
   paint("tally", lost ? `${count(statuses.length, "market")}, state unknown` : tally(statuses));
 }
 
 function row(status, chosen, isStop, lost) {
-  const old = isOld(status, lost);
-  const seconds = status.data_age_seconds;
+  const { market, title, level, date, data_age_seconds: seconds } = status;
+  const [old, index] = [isOld(status, lost), fixed(status.index)];
   const age = lost ? "" : seconds === null ? "no ticks yet" : `tick ${duration(seconds)} ago`;
-  const attributes = { href: link(status.market), "aria-current": chosen && "true", tabindex: isStop ? 0 : -1 };
-  return h(
-    "li",
-    { key: status.market },
+  const marks = marksOf(status, lost);
+  return lazyRow(market, [title, level, date, old, index, age, marks, chosen, isStop], () =>
     h(
       "a",
-      attributes,
-      h("span.name", status.title),
-      h("span.value", { class: old && "old" }, fixed(status.index)),
-      h("span.marks", badge(status.level, old), marksOf(status, lost).map(tag)),
-      h("span.note", [status.date, age].filter(Boolean).join(" · ")),
+      { href: link(market), "aria-current": chosen && "true", tabindex: isStop ? 0 : -1 },
+      h("span.name", title),
+      h("span.value", { class: old && "old" }, index),
+      h("span.marks", badge(level, old), marks.map(tag)),
+      h("span.note", [date, age].filter(Boolean).join(" · ")),
     ),
   );
 }

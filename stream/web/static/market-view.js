@@ -39,8 +39,16 @@ export function showMarket(watch, title, rejected, lost) {
     old,
     sources: [watch.closes.value, alerts],
   });
-  const files = { "history.csv": "index history", "history.csv?version=first": "as first published", "values.csv": "daily values" };
-  paint("downloads", "CSV:", Object.entries(files).map(([file, text]) => h("a", { href: `${path}/${file}` }, text)));
+  const files = {
+    "history.csv": "index history",
+    "history.csv?version=first": "as first published",
+    "values.csv": "daily values",
+  };
+  paint(
+    "downloads",
+    "CSV:",
+    Object.entries(files).map(([file, text]) => h("a", { href: `${path}/${file}` }, text)),
+  );
 
   // While another day loads, the panels fade and keep their size, so the page does not jump.
   for (const id of DAY_PANELS) byId(id).setAttribute("aria-busy", !shown);
@@ -53,7 +61,8 @@ export function showMarket(watch, title, rejected, lost) {
   const { reading, previous } = shown;
   const past = Boolean(pastDay);
   const caution = past ? "past day" : old && "not current";
-  const asOf = () => reading && h("small", `${reading.date} `, caution && tag({ weight: "doubt", word: caution }));
+  const asOf = () =>
+    reading && h("small", `${reading.date} `, caution && tag({ weight: "doubt", word: caution }));
   const view = { status, reading, previous, days, past, lost, old: old && !past, asOf };
   for (const show of [showStanding, showDrivers, showTrust, showIndicators, showCorrelations]) show(view);
 }

@@ -22,7 +22,9 @@ const mark = (weight, word, why) => ({ weight, word, why });
 export const PROVISIONAL = mark("note", "provisional", "The day is open; the value moves until the close.");
 
 export function degraded(reading) {
-  const out = reading?.indicators.filter((each) => each.percentile === null).map((each) => nameOf(each, reading));
+  const out = reading?.indicators
+    .filter((each) => each.percentile === null)
+    .map((each) => nameOf(each, reading));
   const who = out ? `${out.length} of ${reading.indicators.length} indicators` : "Some indicators";
   return mark("doubt", "degraded", `${who} dropped out${out ? `: ${some(out)}` : ""}.`);
 }
@@ -35,7 +37,9 @@ export function marksOf(status, lost) {
     date && status.stale && mark("bad", "stale", "Ticks have stopped. Check the feed."),
     status.behind && mark("bad", "behind", "New ticks are not getting into the figures."),
     age > 0 && mark("doubt", "not today’s", `The value is of ${date}, ${count(age, "weekday")} ago.`),
-    !date && warmup > 0 && mark("doubt", "warm-up", `${count(warmup, "more trading day")} needed for an index.`),
+    !date &&
+      warmup > 0 &&
+      mark("doubt", "warm-up", `${count(warmup, "more trading day")} needed for an index.`),
     !date && !warmup && mark("doubt", "no value", "No indicator has a value yet."),
     status.degraded && degraded(status.reading),
     silent.length > 0 && mark("doubt", `${silent.length} silent`, `No new value for ${some(silent)}.`),

@@ -29,7 +29,10 @@ export function showSeries(status, rejected) {
       h(
         "details",
         h("summary", `Ticks set aside, the last at ${moment(own[0].received_at)}`),
-        h("ul", own.map((each) => h("li.note", `${moment(each.received_at)}: ${each.message}`))),
+        h(
+          "ul",
+          own.map((each) => h("li.note", `${moment(each.received_at)}: ${each.message}`)),
+        ),
       ),
   );
 }

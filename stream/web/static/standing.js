@@ -11,7 +11,13 @@ export function showStanding({ status, reading, previous, days, past, old }) {
     return;
   }
   const level = past ? reading.level : status.level;
-  const when = past ? "" : old ? "last known, " : reading.date === status.today ? "today, " : "last session, ";
+  const when = past
+    ? ""
+    : old
+      ? "last known, "
+      : reading.date === status.today
+        ? "today, "
+        : "last session, ";
   paint(
     "standing",
     h("h2", "Stress level ", h("small", when + dated(reading.date))),

@@ -8,20 +8,30 @@ const VERDICTS = { bad: "Do not rely on this value", doubt: "Use with care" };
 
 export function showTrust({ status, reading, past, lost }) {
   const marks = past ? marksOfPast(status, reading, lost) : marksOf(status, lost);
+  if (reading) marks.push(...carriedOver(reading.indicators));
   const weight = ["bad", "doubt"].find((each) => marks.some((mark) => mark.weight === each)) ?? "good";
-  const verdict = VERDICTS[weight] ?? (past ? "No faults on this day" : "Data are current");
+  const verdict = VERDICTS[weight] ?? (past ? "No faults known for this day" : "Data are current");
   const seconds = status.data_age_seconds;
   const facts = [
     !past && !lost && ["Today", `${dated(status.today)}, ${status.timezone}`],
     !past && !lost && ["Last tick", seconds === null ? "none yet" : `${duration(seconds)} ago`],
-    reading && ["Indicators", freshness(reading.indicators)],
+    reading && ["Indicators", `${inUse(reading.indicators).length} of ${reading.indicators.length} in use`],
   ].filter(Boolean);
   paint(
     "trust",
     h("h2", "Data quality"),
-    h("p.verdict", reading ? tag({ weight, word: verdict }) : tag({ weight: "doubt", word: "No value to judge" })),
-    h("ul.reasons", marks.map((mark) => h("li", { key: mark.word }, tag(mark), ` ${mark.why}`))),
-    h("dl.facts", facts.map(([name, value]) => [h("dt", name), h("dd", value)])),
+    h(
+      "p.verdict",
+      reading ? tag({ weight, word: verdict }) : tag({ weight: "doubt", word: "No value to judge" }),
+    ),
+    h(
+      "ul.reasons",
+      marks.map((mark) => h("li", { key: mark.word }, tag(mark), ` ${mark.why}`)),
+    ),
+    h(
+      "dl.facts",
+      facts.map(([name, value]) => [h("dt", name), h("dd", value)]),
+    ),
   );
 }
 
@@ -30,8 +40,12 @@ function marksOfPast(status, reading, lost) {
   return reading?.degraded ? [...lasting, degraded(reading)] : lasting;
 }
 
-function freshness(indicators) {
-  const live = indicators.filter((each) => each.percentile !== null);
+const inUse = (indicators) => indicators.filter((each) => each.percentile !== null);
+
+/** A few are usual; but on a local holiday, or early in the day, the index is mostly an earlier day's. */
+function carriedOver(indicators) {
+  const live = inUse(indicators);
   const carried = live.filter((each) => each.age_days > 0).length;
-  return `${live.length} of ${indicators.length} in use${carried ? `, ${carried} from an earlier day` : ""}`;
+  const why = `${carried} of ${live.length} indicators in use are from an earlier day.`;
+  return carried ? [{ weight: carried > live.length / 2 ? "doubt" : "note", word: "carried over", why }] : [];
 }

@@ -21,7 +21,7 @@ export class Watch {
     this.live = new Poll((get) => this.#status(get), LIVE_MS);
     this.closes = new Poll((get, held) => this.#closes(get, held), 100, SLOW_MS);
     this.past = new Poll((get, held) => this.#past(get, held), 100, SLOW_MS);
-    this.alerts = new Poll((get, held) => this.#alerts(get, held), 600);
+    this.alerts = new Poll((get, held) => this.#alerts(get, held), 600, 6000);
   }
 
   stop() {
