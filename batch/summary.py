@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import plotly.graph_objects as go
 
-from batch.job import MODELS
+from batch.job import MODELS, BankFigure
 from batch.record import stored_result
 from batch.result import Result
 from batch.runreport import step, when
@@ -103,11 +103,9 @@ def finding(summary: Summary) -> str:
         return " ".join([*sentences, "No job has a result yet."])
     leads: dict[str, list[str]] = {}
     for result in summary.results:
-        if values := _leading(result):
-            leads.setdefault(max(values, key=values.__getitem__), []).append(result.job)
-    sentences += [
-        f"{bank} has the highest leading figure in {', '.join(jobs)}." for bank, jobs in leads.items()
-    ]
+        if top := max(_leading(result).values(), key=lambda figure: figure.value, default=None):
+            leads.setdefault(top.bank, []).append(result.job)
+    sentences += [f"{bank} ranks first in these jobs: {', '.join(jobs)}." for bank, jobs in leads.items()]
     good = sum(summary.status(result) == "ok" for result in summary.results)
     oldest = min(result.finished for result in summary.results)
     sentences.append(
@@ -133,6 +131,9 @@ def warnings(summary: Summary) -> list[str]:
     for result in summary.results:
         if summary.age_days(result) > OLD_DAYS:
             found.append(f"The result of {result.job} is {summary.age_days(result)} days old.")
+        leader = summary.states.get(result.upstream.job) if result.upstream else None
+        if result.upstream and leader and leader.good and leader.good.run_id != result.upstream.run_id:
+            found.append(f"{result.job} followed another run of {leader.name} than the one shown.")
         found += [f"{result.job}: {warning}" for warning in result.warnings]
         own = {figure.bank for figure in result.banks}
         if own and (absent := [bank for bank in banks if bank not in own]):
@@ -141,9 +142,14 @@ def warnings(summary: Summary) -> list[str]:
     return found
 
 
-def _leading(result: Result) -> dict[str, float]:
-    """Each bank's value of the first figure that the job gives."""
-    return {figure.bank: figure.value for figure in result.banks if figure.label == result.banks[0].label}
+def _leading(result: Result) -> dict[str, BankFigure]:
+    """The job's first figure, by bank. Of a family such as "Loss, SCENARIO", it is the largest member."""
+    totals: dict[str, float] = {}
+    for figure in result.banks:
+        if figure.label.partition(",")[0] == result.banks[0].label.partition(",")[0]:
+            totals[figure.label] = totals.get(figure.label, 0) + figure.value
+    label = max(totals, key=totals.__getitem__, default=None)
+    return {figure.bank: figure for figure in result.banks if figure.label == label}
 
 
 def _banks(summary: Summary) -> list[str]:
@@ -211,13 +217,14 @@ def _job_section(summary: Summary, result: Result) -> Section:
 
 
 def _chart(summary: Summary) -> list[Chart]:
-    """One panel a job, of the first figure that it gives, so that a bank high on several stands out."""
+    """One panel a job, of its leading figure, so that a bank high on several stands out."""
     results = [result for result in summary.results if result.banks][:5]
     banks = _banks(summary)[:MAX_CHART_BANKS]
     chart = charts.figure(height=120 + 30 * len(banks))
     chart.set_subplots(rows=1, cols=len(results), shared_yaxes=True, horizontal_spacing=0.04)
     for place, result in enumerate(results):
-        first, values = result.banks[0], _leading(result)
+        leading = _leading(result)
+        first, values = next(iter(leading.values())), {bank: f.value for bank, f in leading.items()}
         bars = go.Bar(
             y=[charts.text(bank) for bank in banks],
             x=[values.get(bank) for bank in banks],
@@ -225,10 +232,11 @@ def _chart(summary: Summary) -> list[Chart]:
             orientation="h",
             marker_color=charts.COLOURS[place],
             cliponaxis=False,
+            textangle=0,
             hoverinfo="skip",
         )
         chart.add_trace(bars, row=1, col=place + 1)
-        lines = [f"<b>{charts.text(result.job)}</b>", *map(charts.text, textwrap.wrap(first.label, 20)[:3])]
+        lines = [f"<b>{charts.text(result.job)}</b>", *map(charts.text, textwrap.wrap(first.label, 17)[:3])]
         corner = {
             "x": 0,
             "y": 1,

@@ -70,6 +70,14 @@ def test_a_stale_index_does_not_pass_for_the_current_one(desk, shared, capsys):
     assert "Stale: 2008-10-22" in (desk.folder / "summary.html").read_text()
 
 
+def test_a_follower_that_lags_its_leader_is_marked(desk):
+    marked = []
+    for name, keys in (("climate", 'follows = "firms"'), ("firms", "")):
+        refit(load(toy.write(desk.folder / name, keys)), desk.folder / "out", desk.db, Outlets())
+        marked.append("followed another run of firms" in str(summary.warnings(summary.gather(desk.database))))
+    assert marked == [False, True]
+
+
 def test_a_mistyped_store_is_not_an_empty_one(tmp_path):
     with pytest.raises(InputError, match="there is no store"):
         command(None, str(tmp_path / "typo.db"))
