@@ -143,8 +143,7 @@ def _weights(result: Calibration, weights: Weights) -> Iterator[Block]:
         "A segment's weight is its share in the effects of a one-deviation stress shock on industrial "
         f"production, summed over {HORIZON} months. The sample has {len(months)} months, from {months[0]} to "
         f"{months[-1]}; AIC chose among up to {counted(weights.most_lags, 'lag')}. Intervals come from "
-        f"{weights.draws:,} bootstrap draws of {BLOCK_MONTHS}-month blocks, and tend to be too narrow in "
-        "samples of this kind."
+        f"{weights.draws:,} bootstrap draws of {BLOCK_MONTHS}-month blocks, with the lags held fixed."
     )
     yield Chart(charts.weights(table, current), "Estimated and current weights")
     rows = {

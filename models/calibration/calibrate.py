@@ -91,6 +91,9 @@ def calibrate(
     sample = Sample(sample_start, sample_end, tuple(sample_without))
     event = EventRule(event_growth, event_quarters)
     wider = with_candidates(spec, candidates or {})
+    production = None
+    if industrial_production is not None:
+        production = levels(industrial_production, "M", "industrial_production")
     gdp = None if real_gdp is None else levels(real_gdp, "Q", "real_gdp")
     progress("Computing the index")
     computed = compute(spec, daily)
@@ -104,9 +107,8 @@ def calibrate(
     selections, skipped = _selections(widened.history, sample)
 
     weights, no_weights = None, ""
-    if industrial_production is not None:
+    if production is not None:
         progress("Estimating the weights")
-        production = levels(industrial_production, "M", "industrial_production")
         segments = monthly_means(pd.DataFrame(history.segments, history.dates, list(spec.segments)))
         try:
             weights = estimate_weights(
@@ -142,6 +144,8 @@ def calibrate(
         *widened.warnings,
         *skipped,
         *evidence.on_history(history, sample),
+        *evidence.on_gaps("Industrial production", production),
+        *evidence.on_gaps("Real GDP", gdp),
         *evidence.on_weights(weights, no_weights),
         *evidence.on_thresholds(proposed),
         *evidence.on_proposal(proposal, proposed),

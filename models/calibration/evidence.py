@@ -33,6 +33,11 @@ def on_history(history: History, sample: Sample) -> Iterator[str]:
         yield f"On {share:.0%} of the sample's days an indicator had dropped out, so the index was degraded."
 
 
+def on_gaps(name: str, series: pd.Series | None) -> Iterator[str]:
+    if series is not None and len(gaps := series.index[series.isna()]):
+        yield f"{name} lacks {counted(len(gaps), 'value')}, the first for {gaps[0]}. Nothing is filled in."
+
+
 def on_weights(weights: Weights | None, reason: str) -> Iterator[str]:
     if weights is None:
         if reason:

@@ -26,9 +26,11 @@ class Responses:
 
 def usable(system: Floats, lags: int, ahead: int) -> Flags:
     """The months that have all their lags, and a value `ahead` months later."""
-    return np.asarray(
-        np.isfinite(_regressors(system, lags).sum(axis=1) + _shifted(system, -ahead).sum(axis=1))
-    )
+    known = np.isfinite(system).all(axis=1)
+    rows: Flags = np.convolve(known, np.ones(lags))[: len(known)] == lags
+    rows[:-ahead] &= known[ahead:]
+    rows[-ahead:] = False
+    return rows
 
 
 def lags_by_aic(system: Floats, most: int) -> int:
@@ -87,5 +89,9 @@ def _regressors(system: Floats, lags: int) -> Floats:
 
 
 def _shifted(system: Floats, back: int) -> Floats:
-    padded = np.pad(system, ((abs(back), abs(back)), (0, 0)), constant_values=np.nan)
-    return padded[abs(back) - back :][: len(system)]
+    blank = np.full((abs(back), system.shape[1]), np.nan)
+    return (
+        np.concatenate((blank, system))[: len(system)]
+        if back >= 0
+        else np.concatenate((system, blank))[-back:]
+    )

@@ -177,6 +177,12 @@ def test_a_short_sample_drops_the_weights_and_keeps_the_other_parts(desk):
     assert "exit" in thresholds(finished)
 
 
+def test_a_gap_in_gdp_is_named(desk):
+    desk.write("gdp.csv", re.sub(r"2011Q2.*\n", "", (desk.folder / "gdp.csv").read_text()))
+    warnings = desk.run(DATA + 'real_gdp = "gdp.csv"').result.warnings
+    assert any("Real GDP lacks 1 value, the first for 2011Q2" in each for each in warnings)
+
+
 def test_episodes_alone_propose_nothing_and_name_dates_without_an_index(desk):
     finished = desk.run(DATA + "episodes = [2001-01-01, 2013-06-01, 2016-12-20, 2030-01-01]")
     assert set(finished.tables) == {"episodes"}
