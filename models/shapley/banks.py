@@ -129,7 +129,7 @@ def _pds(banks: pd.DataFrame, ratings: pd.DataFrame | None) -> "pd.Series[float]
     for row, rating in enumerate(banks.get("rating", ())):
         if pd.isna(pds.iloc[row]) and pd.notna(rating):
             if _grade(rating) not in known:
-                listed = ", ".join(list(known)[:30])
+                listed = ", ".join(map(repr, list(known)[:30]))
                 raise fault(
                     banks, row, f"the rating {rating!r} is not in `ratings` ({listed}). Add it there."
                 )
