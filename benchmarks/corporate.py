@@ -64,7 +64,6 @@ def against_baseline(scratch: Path) -> Iterator[Figure]:
         "-P",
         Path(__file__).with_name("corporate_baseline.py"),
         data,
-        "saga",
     ]
     output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, env=ONE_THREAD).stdout
     theirs = float(output.split()[-1])

@@ -25,7 +25,7 @@ def main() -> None:
         Cs=10,
         cv=folds,
         l1_ratios=(1,),
-        solver=sys.argv[2],
+        solver="saga",
         scoring="neg_log_loss",
         random_state=0,
         use_legacy_attributes=False,

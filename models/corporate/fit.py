@@ -111,6 +111,13 @@ def fit_corporate(
     ]
     ranges = {t: (float(fitted_years[t].min()), float(fitted_years[t].max())) for t in needed.series_of}
     warnings = [*caveats, *_idle(terms, encoding), *panel.warnings, *encoding.warnings(panel.rows)]
+    warnings += [
+        f"{term} has a positive coefficient in the default equation, so a safer bin "
+        "raises the PD. "
+        "It probably overlaps another ratio; try the fit without one of them."
+        for term in map(woe_term, spec.ratios)
+        if term in default and default[term].estimate > 0
+    ]
     if len(default) == 1:
         warnings.insert(0, "NO TERM predicts default better than chance, so every firm has the same PD.")
     if holdout:

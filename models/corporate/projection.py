@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from models.corporate.encoding import LAGS, by_year
 from models.corporate.model import DEFAULT, MOVES, CorporateModel, default_probability
-from models.corporate.panel import Panel, refuse
+from models.corporate.panel import LAST_YEAR, Panel, refuse
 from models.errors import InputError
 from models.logit.likelihood import Floats
 from models.losses import MAX_REMAINING_YEARS, project_losses
@@ -119,7 +119,9 @@ def _economies(
     if (count := scenarios["scenario"].nunique()) > MAX_SCENARIOS:
         raise InputError(f"there are {count} scenarios, and the limit is {MAX_SCENARIOS}.", table="scenarios")
     changes = model.encoding.macro_changes
-    history = pd.DataFrame(index=[last]) if macro is None else by_year(macro, "macro")[list(changes)]
+    history = pd.DataFrame(index=range(last, LAST_YEAR))
+    if changes and macro is not None:
+        history = by_year(macro, "macro")[list(changes)]
     spans: dict[tuple[int, int], str] = {}
     for key, rows in scenarios.groupby("scenario", sort=False, observed=True):
         name = str(key)

@@ -95,5 +95,6 @@ def test_real_firms_rank_well_out_of_time_and_the_crisis_loses_more(shared, tmp_
     result = refit(shared / "corporate" / "job.toml", tmp_path / "out")
     assert result["auc_holdout"] >= 0.84
     assert result["firm_years"] == 57_594
+    assert any("woe_return_on_assets has a positive" in warning for warning in result["warnings"])
     loss = pd.read_csv(tmp_path / "out" / "projection.csv").groupby("scenario")["loss"].sum()
     assert loss["crisis_2008_again"] > loss["baseline"] > 0

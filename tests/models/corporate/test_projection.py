@@ -86,3 +86,12 @@ def test_an_old_portfolio_wrong_units_and_a_doubtful_order_are_warned_of():
 def test_bad_input_is_named(change, message):
     with pytest.raises(InputError, match=message):
         project(**change)
+
+
+def test_a_model_without_macro_terms_loses_the_same_in_every_scenario():
+    constants = {name: {"constant": Coefficient(a)} for name, (a, _) in SLOPES.items()}
+    blind = CorporateModel(Encoding({}, {}, {}, {}), constants)
+    both = pd.concat([PATH, PATH.assign(scenario="t", jobless=20)])
+    totals = apply_corporate(blind, FIRMS, MACRO, both, lgd=0.5, remaining_years=3).projection.totals
+    loss = totals.groupby("scenario")["loss"].sum()
+    assert loss["s"] == loss["t"] > 0
