@@ -2,6 +2,7 @@
 
 const DAY_MS = 86_400_000;
 const WEEKDAYS = ["Sun", "Mon", "Tue", "Wed", "Thu", "Fri", "Sat"];
+const grouped = new Intl.NumberFormat("en").format;
 export const NONE = "–";
 
 /** Nothing rounds to minus zero. */
@@ -22,11 +23,11 @@ export function figure(value) {
   if (value === null) return NONE;
   const size = Math.abs(value);
   if (size >= 1e12 || (size && size < 1e-4)) return value.toExponential(2).replaceAll("-", "−");
-  const text = size >= 1000 ? Math.round(value).toLocaleString("en") : value.toPrecision(4);
+  const text = size >= 1000 ? grouped(Math.round(value)) : value.toPrecision(4);
   return text.replace("-", "−");
 }
 
-export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
+export const count = (number, noun) => `${grouped(number)} ${noun}${number === 1 ? "" : "s"}`;
 
 export function duration(seconds) {
   if (seconds < 90) return `${Math.max(0, Math.floor(seconds))} s`;
