@@ -26,7 +26,7 @@ class Responses:
 
 def usable(system: Floats, lags: int, ahead: int) -> Flags:
     """The months that have all their lags, and a value `ahead` months later."""
-    known = np.isfinite(system).all(axis=1)
+    known = np.isfinite(system.sum(axis=1))
     rows: Flags = np.convolve(known, np.ones(lags))[: len(known)] == lags
     rows[:-ahead] &= known[ahead:]
     rows[-ahead:] = False
