@@ -1,0 +1,101 @@
+-- The reporting views and their read-only role. Run it with psql once repsi has made its tables; it may be
+-- run again. REPSI_READER_PASSWORD_FILE names the file with the role's password.
+-- Columns may be added at the end of a view; none is renamed or removed.
+\set ON_ERROR_STOP on
+\set password `cat "$REPSI_READER_PASSWORD_FILE"`
+
+BEGIN;
+
+SELECT to_regclass('repsi_format') IS NULL AS no_store, :'password' = '' AS no_password \gset
+\if :no_store
+  DO $$ BEGIN RAISE 'this database has no repsi tables. Start `repsi run` on it first.'; END $$;
+\elif :no_password
+  DO $$ BEGIN RAISE 'repsi_reader needs a password. Set REPSI_READER_PASSWORD_FILE to a file with one.'; END $$;
+\endif
+
+CREATE SCHEMA IF NOT EXISTS reporting;
+
+-- PostgreSQL refuses JSON with a NUL character, and one such name must not break a whole view.
+CREATE OR REPLACE FUNCTION reporting.document(stored text) RETURNS jsonb
+LANGUAGE sql IMMUTABLE AS $$ SELECT replace(stored, '\u0000', '\ufffd')::jsonb $$;
+
+CREATE OR REPLACE VIEW reporting.markets AS
+SELECT market,
+       coalesce(nullif(definition_ ->> 'title', ''), market) AS title,
+       definition_ ->> 'timezone' AS timezone,
+       to_timestamp((state_ ->> 'newest_tick_at')::float8) AS newest_tick_at,
+       state_ ->> 'revise_from' IS NOT NULL AS revising
+FROM markets, reporting.document(definition) AS definition_, reporting.document(state) AS state_;
+
+-- The open day is not in index_days yet: it is part of the market's state.
+CREATE OR REPLACE VIEW reporting.index_history AS
+SELECT market, date, value AS index, correlation_effect, level, degraded, false AS provisional,
+       segments::jsonb AS segments, contributions::jsonb AS contributions
+FROM index_days
+WHERE current
+UNION ALL
+SELECT market, day.date, day.index, day.correlation_effect, day.level, day.degraded, true,
+       day.segments, day.contributions
+FROM markets,
+     jsonb_to_record(nullif(reporting.document(state) -> 'latest', 'null')) AS day (
+       date date, index float8, correlation_effect float8, level text, degraded boolean,
+       provisional boolean, segments jsonb, contributions jsonb)
+WHERE day.provisional;
+
+CREATE OR REPLACE VIEW reporting.segment_history AS
+SELECT market, date, part.key AS segment, part.value::float8 AS stress,
+       (contributions ->> part.key)::float8 AS contribution, provisional
+FROM reporting.index_history, jsonb_each_text(segments) AS part
+WHERE part.value IS NOT NULL;
+
+CREATE OR REPLACE VIEW reporting.index_revisions AS
+SELECT market, date, revision, current, value AS index, level, to_timestamp(published_at) AS published_at
+FROM index_days;
+
+CREATE OR REPLACE VIEW reporting.thresholds AS
+SELECT market, given.key AS threshold, given.value::float8 AS value,
+       daterange(step.date, lead(step.date) OVER (PARTITION BY market, given.key ORDER BY step.date NULLS FIRST))
+         AS in_force
+FROM markets,
+     reporting.document(definition) AS definition_,
+     LATERAL (
+       SELECT NULL::date AS date, definition_ -> 'thresholds' AS thresholds
+       UNION ALL
+       SELECT * FROM jsonb_to_recordset(definition_ -> 'changes') AS change (date date, thresholds jsonb)
+     ) AS step,
+     jsonb_each_text(step.thresholds) AS given;
+
+CREATE OR REPLACE VIEW reporting.alerts AS
+SELECT alert_id, market, date, kind, said.alert, said.level, said.index, said.text, said.raised_at,
+       said.historical, withdrawn
+FROM alerts,
+     jsonb_to_record(reporting.document(body)) AS said (
+       alert text, level text, index float8, text text, raised_at timestamptz, historical boolean);
+
+CREATE OR REPLACE VIEW reporting.runs AS
+SELECT run_id, job, status, to_timestamp(started) AS started, to_timestamp(finished) AS finished,
+       run_id IN (SELECT good_run FROM jobs WHERE good_run IS NOT NULL) AS current,
+       reporting.document(result) ->> 'finding' AS finding, error
+FROM runs;
+
+CREATE OR REPLACE VIEW reporting.run_headlines AS
+SELECT run_id, run.job, run.finished, run.current, figure.name, figure.label, figure.value, figure.format
+FROM reporting.runs AS run JOIN runs AS stored USING (run_id),
+     jsonb_to_recordset(reporting.document(stored.result) -> 'headlines')
+       AS figure (name text, label text, value float8, format text);
+
+CREATE OR REPLACE VIEW reporting.run_bank_figures AS
+SELECT run_id, run.job, run.finished, run.current, figure.bank, figure.label, figure.value, figure.format
+FROM reporting.runs AS run JOIN runs AS stored USING (run_id),
+     jsonb_to_recordset(reporting.document(stored.result) -> 'banks')
+       AS figure (bank text, label text, value float8, format text);
+
+-- A view reads with its owner's rights, so the role needs none on the tables.
+SELECT 'CREATE ROLE repsi_reader' WHERE NOT EXISTS (SELECT FROM pg_roles WHERE rolname = 'repsi_reader') \gexec
+ALTER ROLE repsi_reader LOGIN PASSWORD :'password' CONNECTION LIMIT 20;
+ALTER ROLE repsi_reader SET statement_timeout = '30s';
+ALTER ROLE repsi_reader SET idle_in_transaction_session_timeout = '30s';
+GRANT USAGE ON SCHEMA reporting TO repsi_reader;
+GRANT SELECT ON ALL TABLES IN SCHEMA reporting TO repsi_reader;
+
+COMMIT;

@@ -1,0 +1,20 @@
+#!/bin/sh
+# Makes the secrets and the site folder that compose.yml needs, beside this file. It overwrites nothing.
+set -eu
+cd "$(dirname "$0")"
+
+# Compose mounts each secret with its mode on the host, and the containers run as several users.
+# So the files are readable by all, and the folder keeps others out.
+umask 022
+mkdir -p secrets site
+chmod 700 secrets
+
+for name in token db_password reader_password grafana_password; do
+  [ -s "secrets/$name" ] || od -An -N24 -tx1 /dev/urandom | tr -d ' \n' >"secrets/$name"
+done
+for name in smtp_password chat_url webhook_url slack_url; do
+  [ -e "secrets/$name" ] || : >"secrets/$name"
+done
+
+echo "The secrets are in $PWD/secrets. Put market files and job folders in $PWD/site."
+[ -s secrets/chat_url ] || echo "Alertmanager reaches nobody until you set it up: see docs/deployment.md."
