@@ -29,6 +29,8 @@ from models.logit.lasso import select_terms
 
 FIRMS_A_YEAR = 14_300
 OPTBINNING = "optbinning==1.0.0"
+# The baseline takes minutes, so it is stopped at this multiple of our time, which gives a lower bound.
+PATIENCE = 10
 CATEGORIES = [*PAPER_FLAGS, SECTOR]
 ONE_THREAD = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
@@ -65,13 +67,21 @@ def against_baseline(scratch: Path) -> Iterator[Figure]:
         Path(__file__).with_name("corporate_baseline.py"),
         data,
     ]
-    output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, env=ONE_THREAD).stdout
-    theirs = float(output.split()[-1])
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=ONE_THREAD) as process:
+        assert process.stdout
+        process.stdout.readline()
+        try:
+            if process.wait(PATIENCE * ours):
+                raise RuntimeError("The baseline failed.")
+            theirs, bound = float(process.stdout.read().split()[-1]), ""
+        except subprocess.TimeoutExpired:
+            process.kill()
+            theirs, bound = PATIENCE * ours, "over "
     yield Figure(
         f"binning and 10-fold selection, {len(firms):,} rows and "
         f"{others.shape[1] + len(ratios)} terms, against "
         "optbinning and LogisticRegressionCV",
-        f"{theirs / ours:.1f}× faster ({ours:.1f} s against {theirs:.0f} s)",
+        f"{bound}{theirs / ours:.1f}× faster ({ours:.1f} s against {bound}{theirs:.0f} s)",
         "≥ 5×",
         theirs >= 5 * ours,
     )

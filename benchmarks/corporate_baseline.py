@@ -1,4 +1,4 @@
-"""optbinning plus scikit-learn on the panel in an .npz file; prints the seconds that they took.
+"""Times optbinning plus scikit-learn on the panel in an .npz file.
 
 It runs in an environment of its own, so it imports nothing of ours.
 """
@@ -17,6 +17,7 @@ def main() -> None:
     binning = import_module("optbinning").OptimalBinning
     panel = dict(np.load(sys.argv[1]))
     default = panel["default"]
+    print("started", flush=True)
     start = time.perf_counter()
     woe = [binning(min_bin_size=0.05).fit_transform(x, default, metric="woe") for x in panel["ratios"]]
     terms = StandardScaler().fit_transform(np.column_stack([*woe, panel["others"]]))
