@@ -1,6 +1,7 @@
 """Markets, a producer, workers and a webhook around one broker and one store."""
 
 import json
+import re
 import subprocess
 from contextlib import ExitStack, closing, suppress
 
@@ -67,7 +68,7 @@ class Rig(ExitStack):
             worker.wait_for_batch_result(load_market(path), self.sent)
 
     def verify(self, worker):
-        """History equals the batch result, and each alert has reached the webhook and the topic under its id."""
+        """History equals the batch result, and each alert's id has reached the webhook and the topic."""
         self.settle(worker)
         raised = {alert["id"] for alert in worker.get("/api/alerts?withdrawn=true&limit=10000")}
         assert len(raised) > 5
@@ -95,4 +96,5 @@ class Rig(ExitStack):
 
 
 def owned(worker):
-    return {name for name in MARKETS if f'repsi_index{{market="{name}"}}' in worker.text("/metrics")}
+    """The markets that have any sample at all, so that one left behind by a move shows."""
+    return set(re.findall(r'[{,]market="([^"]*)"', worker.text("/metrics")))
