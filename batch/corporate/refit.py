@@ -5,10 +5,11 @@ from dataclasses import replace
 import pandas as pd
 
 from batch.corporate import report
-from batch.corporate.inputs import Inputs, read_inputs, read_model
+from batch.corporate.inputs import Inputs, read_inputs
 from batch.corporate.settings import FIT_KEYS, Settings
 from batch.job import Context, Headline, Outcome
 from batch.projection import bank_figures, loss_finding, loss_headlines, projection_table
+from batch.saved import MODEL_FILE, read_saved
 from models.corporate.apply import CorporateResult, apply_corporate
 from models.corporate.fit import CorporateFit, Specification, fit_corporate
 from models.corporate.model import DEFAULT, CorporateModel
@@ -48,7 +49,7 @@ def refit(job: Settings, context: Context) -> Outcome:
         sections=report.sections(model, result, fit, tables["bins"], tables["backtest"]),
         warnings=sorted(dict.fromkeys([*result.warnings, *warnings, *inputs.notes]), key=_quiet),
         banks=bank_figures(projection.totals, "Corporate") if projection else (),
-        files={"model.json": model.to_json()},
+        files={MODEL_FILE: model.to_json()},
     )
 
 
@@ -74,7 +75,7 @@ def _fit(job: Settings, context: Context) -> tuple[Inputs, CorporateFit]:
 
 
 def _load(job: Settings) -> tuple[Inputs, CorporateModel, list[str]]:
-    model = read_model(job.saved_model) if job.saved_model else published_model()
+    model = CorporateModel.from_json(read_saved(job.saved_model)) if job.saved_model else published_model()
     encoding, given = model.encoding, job.ratios or {}
     ratios = {name: given.get(name, ratio) for name, ratio in encoding.ratios.items()}
     inputs = read_inputs(job, ratios, list(encoding.categories), encoding.macro_changes, fitting=False)

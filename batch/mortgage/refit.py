@@ -1,7 +1,6 @@
 """Reads a mortgage job's files, fits or applies the model, and stresses the book."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 import pandas as pd
 
@@ -10,7 +9,7 @@ from batch.mortgage.report import sections
 from batch.mortgage.settings import MortgageJob
 from batch.mortgage.tables import tables
 from batch.projection import bank_figures, loss_finding, loss_headlines
-from models.errors import InputError
+from batch.saved import MODEL_FILE, read_saved
 from models.mortgage import published
 from models.mortgage.cleaning import SEASONING
 from models.mortgage.fit import MortgageFit, apply_mortgage, fit_mortgage
@@ -19,8 +18,6 @@ from models.mortgage.stress import MortgageStress, stress_mortgage
 from repsi.tables import Kind, Source, read_table
 
 Settings = MortgageJob
-
-MAX_MODEL_BYTES = 10_000_000
 
 
 def refit(job: MortgageJob, context: Context) -> Outcome:
@@ -34,7 +31,7 @@ def refit(job: MortgageJob, context: Context) -> Outcome:
     def numbers(names: Sequence[str]) -> dict[str, Kind]:
         return {name: "number" for name in names if name != SEASONING}
 
-    saved = _saved(job.saved_model) if job.saved_model else None
+    saved = MortgageModel.from_json(read_saved(job.saved_model)) if job.saved_model else None
     numeric, categorical, series = _columns(job, saved)
     context.progress("Reading the economy and the loans")
     macro = read(job.macro, {"quarter": "quarter", **numbers(series)})
@@ -63,21 +60,8 @@ def refit(job: MortgageJob, context: Context) -> Outcome:
         sections=sections(fit, stress),
         warnings=[*fit.warnings, *stress.warnings, *notes],
         banks=bank_figures(stress.banks, "Mortgage"),
-        files={"model.json": fit.model.to_json()},
+        files={MODEL_FILE: fit.model.to_json()},
     )
-
-
-def _saved(path: Path) -> MortgageModel:
-    try:
-        with path.open("rb") as file:
-            text = file.read(MAX_MODEL_BYTES + 1)
-    except OSError as error:
-        raise InputError(
-            f"{error.strerror}. Give the model.json of a mortgage run.", table="saved_model"
-        ) from error
-    if len(text) > MAX_MODEL_BYTES:
-        raise InputError("a saved model may hold 10 MB. Is this a data file?", table="saved_model")
-    return MortgageModel.from_json(text)
 
 
 def _columns(

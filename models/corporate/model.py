@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-import msgspec
 import numpy as np
 import pandas as pd
 
@@ -12,8 +11,9 @@ from models.corporate.stages import Staging
 from models.errors import InputError
 from models.logit import CONSTANT
 from models.logit.likelihood import Floats, probabilities
+from models.saved import decode_model, encode_model
 
-FORMAT = "repsi.corporate"
+KIND = "corporate"
 VERSION = 1
 DEFAULT = "default"
 MOVES = {1: (2, 3), 2: (1, 3)}
@@ -89,24 +89,8 @@ class CorporateModel:
         return matrix
 
     def to_json(self) -> bytes:
-        document = {"format": FORMAT, "version": VERSION, **msgspec.to_builtins(self)}
-        return msgspec.json.format(msgspec.json.encode(document)) + b"\n"
+        return encode_model(self, KIND, VERSION)
 
     @classmethod
     def from_json(cls, text: bytes | str) -> "CorporateModel":
-        try:
-            document = msgspec.json.decode(text, type=dict[str, object])
-            if document.get("format") != FORMAT:
-                raise InputError(f'it lacks "format": "{FORMAT}".')
-            if (version := document.get("version")) == VERSION:
-                return msgspec.convert(document, cls)
-        except (msgspec.MsgspecError, ValueError, RecursionError) as error:
-            raise InputError(
-                f"this is not a saved corporate model: {str(error).rstrip('.')}. Give the model.json of a "
-                "corporate run.",
-                table="saved_model",
-            ) from error
-        raise InputError(
-            f"the model has version {version!r}, but this release reads version {VERSION}. Upgrade repsi.",
-            table="saved_model",
-        )
+        return decode_model(text, cls, KIND, VERSION)

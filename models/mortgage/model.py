@@ -7,15 +7,15 @@ import msgspec
 import numpy as np
 import pandas as pd
 
-from models.errors import InputError
 from models.mortgage.cleaning import SEASONING
 from models.mortgage.equation import RateEquation
 from models.mortgage.options import MAX_CLUSTERS, MAX_LAG
 from models.mortgage.placement import Placement
 from models.mortgage.stages import YEAR
 from models.mortgage.transitions import Slopes
+from models.saved import decode_model, encode_model, not_a_model
 
-FORMAT = "repsi.mortgage"
+KIND = "mortgage"
 VERSION = 1
 
 Probability = Annotated[float, msgspec.Meta(ge=0, le=1)]
@@ -56,30 +56,13 @@ class MortgageModel:
         return list(dict.fromkeys(name for cluster in self.clusters for name in cluster.equation.changes))
 
     def to_json(self) -> bytes:
-        stored = {"format": FORMAT, "version": VERSION, **msgspec.to_builtins(self, enc_hook=float)}
-        return msgspec.json.format(msgspec.json.encode(stored))
+        return encode_model(self, KIND, VERSION)
 
     @classmethod
     def from_json(cls, text: bytes | str) -> "MortgageModel":
-        remedy = "Give the model.json of a mortgage run."
-        try:
-            stored = msgspec.json.decode(
-                text.removeprefix(b"\xef\xbb\xbf") if isinstance(text, bytes) else text
-            )
-            if not isinstance(stored, dict) or stored.get("format") != FORMAT:
-                raise InputError(f"this is not a saved mortgage model. {remedy}", table="saved_model")
-            if (version := stored.get("version")) != VERSION:
-                raise InputError(
-                    f"this model has version {version!r}, but this release reads {VERSION}. Upgrade repsi.",
-                    table="saved_model",
-                )
-            model = msgspec.convert(stored, cls)
-        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-            raise InputError(
-                f"the saved model cannot be read: {error}. {remedy}", table="saved_model"
-            ) from error
+        model = decode_model(text, cls, KIND, VERSION)
         if part := next((part for part, sound in model._soundness().items() if not sound), None):
-            raise InputError(f"the saved model's {part} are damaged. {remedy}", table="saved_model")
+            raise not_a_model(KIND, f"its {part} are damaged")
         return model
 
     def _soundness(self) -> dict[str, bool]:

@@ -81,7 +81,7 @@ def test_a_saved_model_stresses_one_quarter_of_other_loans(sample_run, tmp_path)
         small_book().loans.replace("Bank A", name),
         small_book().scenarios.replace("adverse", name),
     )
-    text = f"{BARE}saved_model = {json.dumps(str(sample_run / 'model.json'))}"
+    text = f"{BARE}saved_model = {json.dumps(str(sample_run))}"
     done = refit(tmp_path, text, loans=loans, performance=since("2018Q4"), scenarios=scenarios)
     assert done.tables["projection"].groupby("scenario")["loss"].sum().idxmax() == name
     assert done.files["model.json"] == (sample_run / "model.json").read_bytes()
@@ -130,5 +130,5 @@ def test_bad_keys_are_refused_before_any_data_is_read(tmp_path):
 
 
 def test_a_file_that_is_no_model_is_named(tmp_path):
-    with pytest.raises(InputError, match=r"macro\.csv: the saved model cannot be read"):
+    with pytest.raises(InputError, match=r"macro\.csv: this is not a saved mortgage model"):
         refit(tmp_path, f'{BARE}saved_model = "macro.csv"', performance=since("2018Q4"))

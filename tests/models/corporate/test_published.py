@@ -106,3 +106,8 @@ def test_a_damaged_model_is_refused(old, new, message):
     assert CorporateModel.from_json(saved) == MODEL
     with pytest.raises(InputError, match=message):
         CorporateModel.from_json(saved.replace(old, new))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_model_that_an_editor_saved_again_is_read(encoding):
+    assert CorporateModel.from_json(MODEL.to_json().decode().encode(encoding)) == MODEL
