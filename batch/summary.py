@@ -12,6 +12,7 @@ from batch.job import MODELS, BankFigure
 from batch.record import stored_result
 from batch.result import Result
 from batch.runreport import step, when
+from models.wording import listed
 from repsi import charts
 from repsi.output import write_csv, write_text
 from repsi.pages import Tile, cell, render
@@ -137,7 +138,7 @@ def warnings(summary: Summary) -> list[str]:
         found += [f"{result.job}: {warning}" for warning in result.warnings]
         own = {figure.bank for figure in result.banks}
         if own and (absent := [bank for bank in banks if bank not in own]):
-            names = ", ".join(absent[:5]) + (f" and {len(absent) - 5} more" if len(absent) > 5 else "")
+            names = listed(absent, 5)
             found.append(f"{result.job} has no figure for {names}. Banks are matched by their exact names.")
     return found
 

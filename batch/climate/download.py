@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from models.climate.wording import listed
 from models.errors import InputError
+from models.wording import listed
 from repsi.settings import suggestion
 from repsi.tables import Source, read_table
 

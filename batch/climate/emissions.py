@@ -17,8 +17,8 @@ from batch.climate.download import (
 from batch.climate.flows import Economy
 from models.climate import nace
 from models.climate.intensity import WARMING_POTENTIALS, Intensities, from_emissions, from_rates
-from models.climate.wording import listed
 from models.errors import InputError
+from models.wording import listed
 from repsi.tables import Source
 
 _GASES = {

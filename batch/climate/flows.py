@@ -9,8 +9,8 @@ import pandas as pd
 from batch.climate.download import Selection, choose, codes, described, read_download, refuse_repeats
 from models.climate import nace
 from models.climate.network import check_size
-from models.climate.wording import listed
 from models.errors import InputError
+from models.wording import listed
 from repsi.tables import Source, read_table
 
 _ROWS = {"output": ("p1", "output", "go"), "value_added": ("b1g", "value_added", "value added", "va")}

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from models.climate import nace
 from models.climate.book import Book
 from models.climate.defaults import defaulted_exposure
-from models.climate.wording import listed
 from models.errors import InputError
+from models.wording import listed
 
 MIN_DRAWS, MAX_DRAWS = 100, 200_000
 MAX_DEFAULTS = 2e10

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from models.climate import nace
-from models.climate.wording import listed
 from models.errors import InputError
+from models.wording import listed
 
 MAX_BANKS = 200
 MAX_CODES = 5000

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from models.climate import nace
-from models.climate.wording import listed
 from models.errors import InputError
+from models.wording import listed
 
 # Tonnes of CO2 that warm as much in 100 years as a tonne of the gas, by IPCC assessment report.
 WARMING_POTENTIALS = {

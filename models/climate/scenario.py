@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from models.climate import published
-from models.climate.wording import listed
 from models.errors import InputError
+from models.wording import listed
 
 MAX_YEARS = 100
 

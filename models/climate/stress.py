@@ -9,8 +9,8 @@ from models.climate import banks, calibration, published
 from models.climate.book import match
 from models.climate.network import Direction, Network, propagate
 from models.climate.scenario import carbon_scenario, macro_effect
-from models.climate.wording import listed
 from models.errors import InputError
+from models.wording import listed
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from models.errors import InputError
 from models.logit.likelihood import Floats
+from models.wording import row_name
 
 LOAN_COLUMNS = ("bank", "exposure", "lgd", "remaining_years")
 SIZE_COLUMNS = ("size", "micro_or_small", "total_assets")
@@ -41,7 +42,7 @@ def refuse(rows: pd.DataFrame, bad: ArrayLike, fault: str) -> None:
     """Raises an InputError that names the first bad row, if there is one."""
     if len(places := np.flatnonzero(bad)):
         more = f" {len(places) - 1:,} more rows have this fault." if len(places) > 1 else ""
-        raise InputError(f"{_place(rows, places[0])}: {fault}{more}", table="firms")
+        raise InputError(f"{row_name(rows, places[0])}: {fault}{more}", table="firms")
 
 
 def build_panel(firms: pd.DataFrame, accounts: Sequence[str], categories: Sequence[str]) -> Panel:
@@ -105,7 +106,7 @@ def _repeats(
     if copies.any():
         warnings.append(
             f"{copies.sum():,} rows repeat another row exactly, and are counted once "
-            f"(such as {_place(rows, int(copies.argmax()))})."
+            f"(such as {row_name(rows, int(copies.argmax()))})."
         )
     rest, groups = rows[repeated & ~copies], place[repeated & ~copies]
     keys = pd.DataFrame({"row": groups, "bank": rest["bank"].to_numpy() if "bank" in rest else ""})
@@ -126,11 +127,7 @@ def _repeats(
 
 def _conflict(rows: pd.DataFrame, first: int, second: int, remedy: str) -> NoReturn:
     raise InputError(
-        f"{_place(rows, second)}: firm {rows['firm'].iloc[first]} in {rows['year'].iloc[first]} is also on "
-        f"{_place(rows, first)}, with {remedy}.",
+        f"{row_name(rows, second)}: firm {rows['firm'].iloc[first]} in {rows['year'].iloc[first]} is also on "
+        f"{row_name(rows, first)}, with {remedy}.",
         table="firms",
     )
-
-
-def _place(rows: pd.DataFrame, position: int) -> str:
-    return f"{rows.index.name or 'row'} {rows.index[position]}"

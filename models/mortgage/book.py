@@ -17,6 +17,7 @@ from models.mortgage.stages import (
     RepeatedRowError,
     stage_moves,
 )
+from models.wording import listed, row_name
 
 MAX_QUARTERS = 400
 MAX_BANKS = 500
@@ -71,11 +72,6 @@ class Book:
         return np.asarray(self.performing & (self.move % 4 == DEFAULTED))
 
 
-def place(frame: pd.DataFrame, position: int) -> str:
-    """A row as its reader knows it: "line 7" from a file, "row 5" from a plain frame."""
-    return f"{frame.index.name or 'row'} {frame.index[position]}"
-
-
 def require(frame: pd.DataFrame, table: str, columns: list[str]) -> None:
     if absent := [column for column in columns if column not in frame]:
         raise InputError(f"there is no column {', '.join(map(repr, absent))}. Add it.", table=table)
@@ -90,7 +86,7 @@ def refuse(frame: pd.DataFrame, table: str, bad: Any, fault: str, remedy: str) -
         loan = frame["loan"].iloc[row] if "loan" in frame else None
         subject = "this row" if loan is None or pd.isna(loan) else f"loan {str(loan)!r}"
         others = f" ({count:,} such rows in all)" if count > 1 else ""
-        raise InputError(f"{place(frame, row)}: {subject} {fault}{others}. {remedy}", table=table)
+        raise InputError(f"{row_name(frame, row)}: {subject} {fault}{others}. {remedy}", table=table)
 
 
 def numbers(frame: pd.DataFrame, table: str, column: str) -> Floats:
@@ -150,8 +146,8 @@ def assemble(loans: pd.DataFrame, performance: pd.DataFrame) -> Book:
         first, second = np.arange(len(performance))[known][error.rows]
         row = error.rows[0]
         raise InputError(
-            f"{place(performance, second)}: loan {loans['loan'].iloc[loan[row]]!r} in "
-            f"{quarters[quarter[row]]} is repeated from {place(performance, first)}. "
+            f"{row_name(performance, second)}: loan {loans['loan'].iloc[loan[row]]!r} in "
+            f"{quarters[quarter[row]]} is repeated from {row_name(performance, first)}. "
             "Keep one row a loan and quarter.",
             table=table,
         ) from error
@@ -184,8 +180,8 @@ def _calendar(performance: pd.DataFrame) -> tuple[Integers, pd.PeriodIndex]:
     first, last = int(counted.argmin()), int(counted.argmax())
     if counted[last] - counted[first] >= MAX_QUARTERS:
         raise InputError(
-            f"quarters run from {periods[first]} ({place(performance, first)}) to {periods[last]} "
-            f"({place(performance, last)}); the limit is {MAX_QUARTERS}. Correct the one that is wrong.",
+            f"quarters run from {periods[first]} ({row_name(performance, first)}) to {periods[last]} "
+            f"({row_name(performance, last)}); the limit is {MAX_QUARTERS}. Correct the one that is wrong.",
             table="performance",
         )
     quarter = np.empty(len(counted), np.int16)
@@ -218,7 +214,7 @@ def _coverage(book: Book) -> list[str]:
     notes = []
     if empty.any():
         notes.append(
-            f"No loan is reported for {_some(book.quarters[empty])}. "
+            f"No loan is reported for {listed(book.quarters[empty], 4)}. "
             f"Default rates of the {YEAR} quarters before a gap may be too low."
         )
     for bank, count in zip(banks.categories, counts, strict=True):
@@ -228,7 +224,7 @@ def _coverage(book: Book) -> list[str]:
         elif holes.any():
             effect = " It has no projected loss." if holes[-1] else ""
             notes.append(
-                f"{bank} reports no loan for {_some(book.quarters[holes])}; loans that are not "
+                f"{bank} reports no loan for {listed(book.quarters[holes], 4)}; loans that are not "
                 f"reported count as not defaulted.{effect}"
             )
         elif len(count) > 1 and count[-1] < count[-2] / 2:
@@ -241,8 +237,3 @@ def _coverage(book: Book) -> list[str]:
     if idle := int(unseen.sum()):
         notes.append(f"{idle:,} of {len(book.loans):,} loans have no performance rows, and so no exposure.")
     return notes
-
-
-def _some(quarters: pd.PeriodIndex) -> str:
-    more = f" and {len(quarters) - 4} more" if len(quarters) > 4 else ""
-    return ", ".join(map(str, quarters[:4])) + more

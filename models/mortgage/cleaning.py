@@ -14,11 +14,11 @@ from models.mortgage.book import (
     Change,
     as_quarters,
     numbers,
-    place,
     refuse,
     require,
 )
 from models.mortgage.stages import Floats
+from models.wording import row_name
 
 SEASONING = "quarters_since_origination"
 BLANK = "(blank)"
@@ -103,8 +103,8 @@ def clean(
             )
     if names and (bare := np.flatnonzero(blanks.all(axis=1))).size:
         warnings.append(
-            f"Loan {loans['loan'].iloc[bare[0]]!r} ({place(loans, int(bare[0]))}) has no attributes: every "
-            f"feature is blank. Such loans ({bare.size:,} in all) are placed as an average loan."
+            f"Loan {loans['loan'].iloc[bare[0]]!r} ({row_name(loans, int(bare[0]))}) has no attributes: "
+            f"every feature is blank. Such loans ({bare.size:,} in all) are placed as an average loan."
         )
     return Cleaned(pd.DataFrame(columns, index=range(len(loans))), fitted, tuple(changes), tuple(warnings))
 

@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 
 from models.errors import InputError
+from models.wording import row_name
 
 MAX_BANKS = 200
 MAX_AMOUNT = 1e30
 
 
 def fault(banks: pd.DataFrame, row: int, message: str) -> InputError:
-    return InputError(f"{_row(banks, row)}, bank {banks['bank'].iloc[row]!r}: {message}", table="banks")
+    return InputError(f"{row_name(banks, row)}, bank {banks['bank'].iloc[row]!r}: {message}", table="banks")
 
 
 def check_names(banks: pd.DataFrame) -> None:
@@ -23,9 +24,9 @@ def check_names(banks: pd.DataFrame) -> None:
     for row, name in enumerate(banks["bank"]):
         key = "" if pd.isna(name) else " ".join(str(name).casefold().split())
         if not key:
-            raise InputError(f"{_row(banks, row)}: the bank has no name. Give it one.", table="banks")
+            raise InputError(f"{row_name(banks, row)}: the bank has no name. Give it one.", table="banks")
         if seen.setdefault(key, row) != row:
-            raise fault(banks, row, f"it is already on {_row(banks, seen[key])}. List each bank once.")
+            raise fault(banks, row, f"it is already on {row_name(banks, seen[key])}. List each bank once.")
 
 
 def numbers(banks: pd.DataFrame, column: str) -> "pd.Series[float]":
@@ -61,7 +62,3 @@ def _remedy(column: str, value: float) -> str:
     if value < 0:
         return "which is negative. Give an amount of 0 or more."
     return "" if value <= MAX_AMOUNT else f"over the limit of {MAX_AMOUNT:g}. Check the amount."
-
-
-def _row(banks: pd.DataFrame, row: int) -> str:
-    return f"{banks.index.name or 'row'} {banks.index[row]}"
