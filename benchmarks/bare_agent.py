@@ -20,6 +20,8 @@ async def main(address, topic, total):
         f"bare-{topic}",
         broker=address,
         web_enabled=False,
+        # With its default queue Faust idles for a second whenever that fills, which would flatter us.
+        stream_buffer_maxsize=1_000_000,
         topic_disable_leader=True,
         datadir=tempfile.gettempdir(),
         tabledir=tempfile.gettempdir(),

@@ -24,6 +24,16 @@ _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 _SERVER = re.compile(r"(?:kafka://)?((?:[\w.-]+|\[[0-9a-fA-F:]+\]))(?::(\d{1,5}))?/?")
 
 
+class _Producer(KafkaProducer):  # type: ignore[misc]
+    def close(self, timeout: float | None = None, null_logger: bool = False) -> None:
+        """kafka-python first flushes, and with the broker down raises there, leaving its thread to run on.
+
+        The rest of its `close` sends what waits just as well, and gives up after the timeout.
+        """
+        self.flush = lambda timeout=None: None
+        super().close(timeout, null_logger)
+
+
 @dataclass(frozen=True)
 class Broker:
     servers: tuple[str, ...]
@@ -56,7 +66,7 @@ class Broker:
 
     def producer(self) -> Any:
         """Waits for all in-sync replicas; kafka-python's idempotence keeps its retries from doubling."""
-        return KafkaProducer(
+        return _Producer(
             **self._client(),
             enable_idempotence=True,
             allow_auto_create_topics=False,

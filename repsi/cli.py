@@ -1,5 +1,6 @@
 """The `repsi` entry point. It imports only the command that is called, so help comes at once."""
 
+import io
 import sys
 from importlib import import_module
 
@@ -23,6 +24,9 @@ COMMANDS = {
 
 def main() -> None:
     name, *arguments = sys.argv[1:] or ["--help"]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal's encoding lacks must not fail a finished run.
+        sys.stdout.reconfigure(errors="replace")
     try:
         if name in ("--help", "-h"):
             print(_overview())

@@ -18,6 +18,10 @@ LAST_RETRY_SECONDS = 30.0
 POLL_SECONDS = 1.0
 
 
+class Declined(Exception):
+    """The receiver is up, but would not take some letters. They stay, and hold up no others."""
+
+
 class Receiver(Protocol):
     def send(self, letters: Mapping[int, Letter]) -> Iterator[int]:
         """Yields the id of each acknowledged letter, and raises if any is not."""
@@ -73,19 +77,24 @@ class Courier:
 
     def drain(self) -> None:
         """Delivers all that waits, on the calling thread. Raises on the first failure."""
+        after, declined = 0, None
         while lanes := self._lanes():
             with self._database.read() as connection:
-                letters = outbox.waiting(connection, self._destination, lanes)
+                letters = outbox.waiting(connection, self._destination, lanes, after)
             if not letters:
-                return
+                break
             delivered: list[int] = []
             try:
                 for number in self._receiver.send(letters):
                     delivered.append(number)
+            except Declined as error:
+                after, declined = max(letters), error
             finally:
                 if delivered:
                     with self._database.write() as connection:
                         outbox.remove(connection, delivered)
+        if declined:
+            raise declined
 
     def start(self) -> None:
         self._thread.start()
@@ -113,7 +122,7 @@ class Courier:
                 log.warning(
                     "%s: not delivered (%s); next try in %g s", self._destination, cause(error), pause
                 )
-                self._stopping.wait(pause)
+                (self._woken if isinstance(error, Declined) else self._stopping).wait(pause)
                 pause = min(2 * pause, LAST_RETRY_SECONDS)
             else:
                 pause = FIRST_RETRY_SECONDS

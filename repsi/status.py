@@ -17,6 +17,14 @@ class SeriesState(msgspec.Struct, gc=False):
     missed_days: int
 
 
+class Announced(msgspec.Struct):
+    """The highest provisional level that the desk has been told for a day, and how often it was taken back."""
+
+    date: datetime.date
+    level: str | None = None
+    retractions: int = 0
+
+
 class MarketState(msgspec.Struct, kw_only=True):
     """What the monitor writes with every commit. Days are day numbers; times are seconds since 1970."""
 
@@ -28,6 +36,7 @@ class MarketState(msgspec.Struct, kw_only=True):
     # The earliest closed day whose values have changed since the history was last computed.
     revise_from: int | None = None
     revisions: int = 0
+    announced: Announced | None = None
     newest_tick_at: float | None = None
     series: dict[str, SeriesState] = {}
     # What the desk has been told is silent. The market as a whole is "".

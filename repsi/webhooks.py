@@ -11,13 +11,15 @@ from urllib.parse import unquote, urlsplit
 import msgspec
 
 from models.errors import InputError
+from repsi.delivery import Declined
 from repsi.environment import secret
 from repsi.store.outbox import Letter
 
 TIMEOUT_SECONDS = 5
 _VARIABLES = {"webhook": "REPSI_WEBHOOK_URL", "slack": "REPSI_SLACK_URL"}
 # These answers blame the one message, so the next is still worth sending.
-_MESSAGE_REFUSED = (400, 409, 413, 422)
+_MESSAGE_REFUSED = (400, 413, 422)
+_HAS_IT_ALREADY = 409
 
 
 class Undelivered(Exception):
@@ -55,14 +57,14 @@ class Webhook:
         refused = None
         for number, letter in letters.items():
             status = self._post(letter)
-            if 200 <= status < 300:
+            if 200 <= status < 300 or status == _HAS_IT_ALREADY:
                 yield number
             elif status in _MESSAGE_REFUSED:
                 refused = status
             else:
                 raise Undelivered(f"HTTP {status}")
         if refused:
-            raise Undelivered(f"HTTP {refused}")
+            raise Declined(f"HTTP {refused}")
 
     def close(self) -> None:
         """No connection stays open between letters."""

@@ -8,6 +8,8 @@ from typing import Any
 
 from prometheus_client import Histogram
 
+from repsi.market import Market
+from repsi.status import MarketState, Status, status
 from repsi.store.database import cause
 from stream.monitor.monitor import Monitor
 from stream.monitor.screen import Screened
@@ -53,6 +55,11 @@ class Intake(ABC):
     def lanes(self) -> Collection[str]:
         """The outbox lanes that this process delivers."""
         return self.monitor.owned
+
+    def status(self, market: Market, state: MarketState) -> Status:
+        result = status(market, state, self.monitor.clock(market.market))
+        result.behind = market.market in self.behind or bool(self.troubles)
+        return result
 
     def lag(self) -> dict[int, int]:
         """Messages not yet applied, for each owned partition."""

@@ -38,7 +38,7 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def wait_for(condition, what, seconds=90):
+def wait_for(condition, what, seconds=90, pause=0.1):
     """The first true value of `condition()`. A server that is not listening yet counts as false."""
     deadline = time.monotonic() + seconds
     last = None
@@ -48,5 +48,5 @@ def wait_for(condition, what, seconds=90):
                 return last
         except OSError as error:
             last = error
-        time.sleep(0.05)
+        time.sleep(pause)
     raise AssertionError(f"waited {seconds} s for {what}; last saw {last!r}")

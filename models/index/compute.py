@@ -35,6 +35,11 @@ def compute(spec: IndexSpec, daily: pd.DataFrame) -> Computed:
     return Computed(history, engine.trading_days, tuple(warnings))
 
 
+def history_through(spec: IndexSpec, days: Ints, values: Floats, last_day: int) -> History:
+    kept = days <= last_day
+    return Engine(spec).close(days[kept], screen(spec, days[kept], values[kept])[0])
+
+
 def daily_arrays(spec: IndexSpec, daily: pd.DataFrame) -> tuple[Ints, Floats]:
     """Day numbers in order, and a column for each of the index's series."""
     if not isinstance(daily.index, pd.DatetimeIndex) or daily.index.hasnans:

@@ -1,7 +1,8 @@
 """Opens the store, checks its format, and hands out transactions."""
 
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,8 @@ class Database:
 
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
+        # SQLite makes a second writer sleep and poll; between our own threads a lock hands over at once.
+        self._writing = threading.RLock() if engine.dialect.name == "sqlite" else nullcontext()
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
@@ -47,7 +50,7 @@ class Database:
     @contextmanager
     def write(self) -> Iterator[Connection]:
         """A transaction that commits at the end of the block."""
-        with self.engine.begin() as connection:
+        with self._writing, self.engine.begin() as connection:
             if connection.dialect.name == "sqlite":
                 # SQLite waits for the write lock only when it is asked for before the first read.
                 connection.exec_driver_sql("BEGIN IMMEDIATE")

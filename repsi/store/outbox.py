@@ -30,6 +30,7 @@ _WAITING = (
     select(outbox.c.id, *(outbox.c[name] for name in Letter._fields))
     .where(outbox.c.destination == bindparam("destination"))
     .where(outbox.c.lane.in_(bindparam("lanes", expanding=True)))
+    .where(outbox.c.id > bindparam("after"))
     .order_by(outbox.c.id)
     .limit(1000)
 )
@@ -42,9 +43,11 @@ def queue(connection: Connection, letters: Iterable[Letter]) -> None:
         connection.execute(outbox.insert(), rows)
 
 
-def waiting(connection: Connection, destination: str, lanes: Collection[str]) -> dict[int, Letter]:
+def waiting(
+    connection: Connection, destination: str, lanes: Collection[str], after: int = 0
+) -> dict[int, Letter]:
     """The oldest letters of these lanes, by id."""
-    rows = connection.execute(_WAITING, {"destination": destination, "lanes": list(lanes)})
+    rows = connection.execute(_WAITING, {"destination": destination, "lanes": list(lanes), "after": after})
     return {row[0]: Letter(*row[1:]) for row in rows}
 
 

@@ -62,6 +62,15 @@ daily_tallies = Table(
     Column("tallies", LargeBinary, nullable=False, comment="MessagePack; what further ticks build on"),
 )
 
+# Only a cache, which spares a start the recomputation of each market's history. It may be emptied at any time.
+checkpoints = Table(
+    "checkpoints",
+    metadata,
+    _market(),
+    Column("release", Text, nullable=False, comment="no other release reads the row"),
+    Column("content", LargeBinary, nullable=False),
+)
+
 index_days = Table(
     "index_days",
     metadata,

@@ -20,10 +20,12 @@ def load(connection: Connection, market: str, slots: list[str], series: Sequence
     rows = connection.execute(query.order_by(daily_values.c.day)).all()
     # A row lacks the slots of series that were added later. One more slot stands for unknown series.
     size = (len(slots) + 1) * _DOUBLE.itemsize
-    packed = b"".join([row[1] + _NONE * ((size - len(row[1])) // _DOUBLE.itemsize) for row in rows])
+    days, numbers = zip(*rows, strict=True) if rows else ((), ())
+    padding = _NONE * (len(slots) + 1)
+    packed = b"".join([(row + padding)[:size] for row in numbers])
     values = np.frombuffer(packed, _DOUBLE).reshape(len(rows), len(slots) + 1)
     columns = [slots.index(name) if name in slots else -1 for name in series]
-    return np.array([row[0] for row in rows], np.int64), np.ascontiguousarray(values[:, columns], np.float64)
+    return np.array(days, np.int64), np.ascontiguousarray(values[:, columns], np.float64)
 
 
 def tallies(connection: Connection, market: str, days: Sequence[int]) -> dict[int, bytes]:

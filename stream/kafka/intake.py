@@ -4,12 +4,14 @@ import asyncio
 import logging
 import time
 from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 from kafka.errors import KafkaError
 from sqlalchemy.exc import SQLAlchemyError
 
 from repsi.broker import Broker
+from repsi.messages import Tick
 from repsi.store.markets import Overtaken
 from stream.intake import Intake, Unavailable
 from stream.kafka.app import build_app
@@ -45,6 +47,8 @@ class KafkaIntake(Intake):
         self._reins = Reins()
         self._partitions = Partitions(monitor, self._topic.name, self._reins, self.latency.observe)
         self._producer = TickProducer(broker)
+        # Threads of their own: a send that waits for a dead broker must not hold up the page's reads.
+        self._senders = ThreadPoolExecutor(16, "sender")
         self._screen = Screen(monitor.definitions, monitor.clock)
         self._app = build_app(broker, session_seconds, self._reins, self._receive, self._assign)
         self._stopping = asyncio.Event()
@@ -65,7 +69,7 @@ class KafkaIntake(Intake):
             name: [tick for _, _, tick in dated] for name, dated in message.accepted.items() if dated
         }:
             try:
-                await asyncio.to_thread(self._producer.send, ticks)
+                await asyncio.wrap_future(self._senders.submit(self._send, ticks))
             except KafkaError as error:
                 raise Unavailable("the broker has not acknowledged the ticks") from error
         if message.rejected:
@@ -114,6 +118,11 @@ class KafkaIntake(Intake):
                     f"ticks wait in {self._topic.name}, and none has been consumed for {STALLED_SECONDS:g} s"
                 )
         return super().stuck()
+
+    def _send(self, ticks: dict[str, list[Tick]]) -> None:
+        if "broker" in self.troubles:
+            raise Unavailable("the broker cannot be used")
+        self._producer.send(ticks)
 
     async def _receive(self, fetched: Fetched) -> None:
         size = sum(max(record.serialized_value_size, 0) + _MESSAGE_OVERHEAD for record in fetched.records)

@@ -1,6 +1,7 @@
 """Applies fetched messages exactly once, by the stored offset of each partition."""
 
 import itertools
+import math
 import time
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
@@ -107,7 +108,9 @@ class Partitions:
 
     def _screen(self, partition: int, record: Any, forwards: list[Letter]) -> Screened:
         """Ticks under another key go on to their market's partition, with an id, so they count once."""
-        message = self._monitor.screen(record.value or b"")
+        # The record's time, not ours, so that the result does not depend on how long it waited.
+        sent_at = record.timestamp / 1000 if record.timestamp > 0 else math.inf
+        message = self._monitor.screen(record.value or b"", sent_at)
         for name in list(message.accepted):
             if partition_of(name, self._count) != partition:
                 origin = f"{self.positions[partition].topic_id}/{partition}/{record.offset}"

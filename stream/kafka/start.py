@@ -4,12 +4,13 @@ import time
 from collections.abc import Mapping
 
 from kafka.errors import KafkaError
+from sqlalchemy import Connection
 
 from repsi.broker import Broker
 from repsi.market import Market
 from repsi.store import outbox
 from repsi.store.database import Database
-from stream.kafka.topic import TickTopic, partition_of
+from stream.kafka.topic import Survey, TickTopic, partition_of
 from stream.monitor.alerts import data_alert
 from stream.monitor.post import Audience, Post
 
@@ -24,16 +25,20 @@ def ready_topics(
     accept_gap: bool,
 ) -> None:
     topic = TickTopic(broker, database)
-    try:
-        broker.create_topics([topic.name], partitions)
-        broker.create_topics(map(broker.topic, ("index", "alerts", "rejected")))
-        survey = topic.accept_gaps() if accept_gap else topic.check()
-    except KafkaError as error:
-        raise broker.unreachable(error) from None
-    post, now = Post(audience), time.time()
-    with database.write() as connection:
+
+    def record(connection: Connection, survey: Survey) -> None:
+        post, now = Post(audience), time.time()
         for name, market in markets.items():
             if gap := survey.gaps.get(partition_of(name, len(survey.latest))):
                 text = f"An operator has gone on past a gap in {topic.name}: {gap}. Send those days again."
                 post.raise_once(connection, data_alert(market, "ticks_lost", [], text, int(now), now))
         outbox.queue(connection, post.letters)
+
+    try:
+        broker.create_topics([topic.name], partitions)
+        broker.create_topics(map(broker.topic, ("index", "alerts", "rejected")))
+        if accept_gap:
+            topic.accept_gaps(record)
+        topic.check()
+    except KafkaError as error:
+        raise broker.unreachable(error) from None

@@ -1,6 +1,8 @@
 """The tick topic: where a market's ticks belong, and whether the stored offsets still fit the log."""
 
 import logging
+import math
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 from functools import lru_cache
@@ -10,6 +12,7 @@ from kafka import TopicPartition
 from kafka.admin import OffsetSpec
 from kafka.errors import for_code
 from kafka.partitioner.default import murmur2
+from sqlalchemy import Connection
 
 from models.errors import InputError
 from repsi.broker import Broker
@@ -49,27 +52,35 @@ class TickTopic:
         if survey.gaps:
             partition, gap = min(survey.gaps.items())
             raise InputError(
-                f"{self.name} partition {partition}: {gap}, so ticks may be lost. To go on from the oldest "
-                "message, start once with --accept-gap, then send the affected days again with `repsi feed`."
+                f"{self.name} partition {partition}: {gap}, so ticks may be lost. To go on all the same, "
+                "start once with --accept-gap, then send the affected days again with `repsi feed`."
             )
         if survey.earliest.keys() - survey.stored.keys():
-            self._begin(survey)
+            with self._database.write() as connection:
+                self._begin(connection, survey)
         return survey
 
-    def accept_gaps(self) -> Survey:
-        """Moves each offset that does not fit to the oldest message that the log has."""
+    def accept_gaps(self, record: Callable[[Connection, Survey], None]) -> None:
+        """Moves each offset that does not fit, and lets `record` write in the same transaction."""
         survey = self._survey()
-        for partition, gap in survey.gaps.items():
-            log.warning("%s partition %d: %s. Going on from its oldest message", self.name, partition, gap)
-        self._begin(survey)
-        return survey
-
-    def _begin(self, survey: Survey) -> None:
         with self._database.write() as connection:
-            for partition in sorted(survey.gaps):
-                offsets.drop(connection, self.name, partition, survey.stored[partition])
-            for partition, earliest in sorted(survey.earliest.items()):
-                offsets.begin(connection, self.name, partition, Position(survey.topic_id, earliest))
+            for partition, gap in sorted(survey.gaps.items()):
+                log.warning("%s partition %d: %s. Going on as told", self.name, partition, gap)
+                seen = survey.stored[partition]
+                offsets.drop(connection, self.name, partition, seen)
+                # Of a log that was cut short, what is left has been counted already.
+                if seen.topic_id == survey.topic_id and seen.next_offset > survey.latest.get(
+                    partition, math.inf
+                ):
+                    offsets.begin(
+                        connection, self.name, partition, Position(seen.topic_id, survey.latest[partition])
+                    )
+            self._begin(connection, survey)
+            record(connection, survey)
+
+    def _begin(self, connection: Connection, survey: Survey) -> None:
+        for partition, earliest in sorted(survey.earliest.items()):
+            offsets.begin(connection, self.name, partition, Position(survey.topic_id, earliest))
 
     def _survey(self) -> Survey:
         with closing(self._broker.admin()) as admin:

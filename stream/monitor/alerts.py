@@ -7,7 +7,7 @@ import msgspec
 
 from models.index.levels import ALL_CLEAR, threshold_for
 from repsi.market import Market
-from repsi.messages import Alert, Detail, Driver, moment
+from repsi.messages import Alert, Detail, Driver, Tick, moment
 
 _NAMED_DRIVERS = 3
 
@@ -48,7 +48,7 @@ def correction_alert(
     market: Market, reading: Detail | None, was: str, day: datetime.date, sequence: int, now: float
 ) -> Alert:
     """A revision has changed the level of `day`. `reading` is the last close, if there still is one."""
-    start = f"{_title(market)}: CORRECTION. After revised data the level of {day} is no longer {was}."
+    start = f"{_title(market)}: CORRECTION. The level of {day} is no longer {was}."
     name = f"{market.market}:{day}:correction:{sequence}"
     if reading is None:
         text = f"{start} There is no index now."
@@ -80,6 +80,14 @@ def data_alert(
         series=list(series),
         raised_at=moment(now),
     )
+
+
+def ahead_alert(market: Market, tick: Tick, now: float) -> Alert:
+    problem = (
+        f"A tick of {tick.series} is stamped {tick.time}, which is still to come. It counts, and may hide "
+        "later ticks or close today early. Check the producer's clock, and use `repsi correct` if it is wrong."
+    )
+    return data_alert(market, "tick_ahead", [tick.series], problem, tick.series, now)
 
 
 def _title(market: Market) -> str:

@@ -1,20 +1,23 @@
 """One market's daily values: in memory for the index, and in the store as the record."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, field
+from itertools import groupby
+from operator import itemgetter
 
 import msgspec
 import numpy as np
 from sqlalchemy import Connection
 
-from models.index.arrays import Floats, Ints, day_date, day_number
+from models.index.arrays import Floats, Ints, day_date
 from models.index.screening import SetAside, bounds, screen
 from repsi.market import Market
 from repsi.messages import moment
 from repsi.store import ticks as tick_store
 from repsi.store import values as value_store
 from stream.monitor.screen import Dated
-from stream.monitor.tally import Tally
+from stream.monitor.tally import STAMP, Tally
 
 Tallies = dict[str, Tally]
 _TALLIES = msgspec.msgpack.Decoder(Tallies)
@@ -26,7 +29,9 @@ class Entry:
 
     first_changed_day: int | None = None
     newest_stamp: float = -math.inf
+    newest_day: float = -math.inf
     repeated: int = 0
+    corrected: bool = False
     overruled: list[Dated] = field(default_factory=list)
     unusable: list[SetAside] = field(default_factory=list)
 
@@ -48,12 +53,8 @@ class Ledger:
         fresh = self._without_repeats(connection, ticks, now)
         entry.repeated = len(ticks) - len(fresh)
         by_day: dict[int, list[Dated]] = {}
-        day = None
-        for dated in fresh:
-            if dated[0] != day:
-                day = dated[0]
-                group = by_day.setdefault(day, [])
-            group.append(dated)
+        for day, run in groupby(fresh, key=itemgetter(0)):
+            by_day.setdefault(day, []).extend(run)
         if not by_day:
             return entry
 
@@ -64,7 +65,7 @@ class Ledger:
         packed = {day: (row, msgspec.msgpack.encode(tallies[day])) for day, row in rows.items()}
         value_store.save(connection, self._market.market, packed)
         self._merge(rows, entry)
-        newest = max(by_day)
+        entry.newest_day = newest = max(by_day)
         self._recent = {newest: tallies[newest]}
         return entry
 
@@ -94,39 +95,38 @@ class Ledger:
     def _fold(
         self, connection: Connection, tallies: Tallies, ticks: list[Dated], entry: Entry, now: float
     ) -> None:
-        rules = self._rules
-        unsettled: set[str] = set()
-        newest = entry.newest_stamp
+        # Single ticks are gathered and added together; any other kind first adds those before it.
+        singles: defaultdict[str, list[Dated]] = defaultdict(list)
         for dated in ticks:
-            _, stamp, tick = dated
-            series = tick.series
-            rule, tally = rules[series], tallies.get(series)
-            if tally is None:
-                tally = tallies[series] = Tally()
+            tick = dated[2]
+            if not (
+                tick.daily or tick.correction or (len(tick.time) <= 10 and self._rules[tick.series] == "last")
+            ):
+                singles[tick.series].append(dated)
+                continue
+            tally = self._add(tallies, tick.series, singles.pop(tick.series, []), entry)
             if tick.correction:
-                if series in unsettled:
-                    tally.settle(rule)
-                    unsettled.remove(series)
                 self._correct(connection, tally, dated, now)
-                continue
-            if tally.pinned:
+                entry.corrected = True
+            elif tally.pinned:
                 entry.overruled.append(dated)
-                continue
-            if stamp > newest:
-                newest = stamp
-            if rule != "last" and not tick.daily:
-                tally.add(tick.value or 0.0)
-                unsettled.add(series)
-            # Of two ticks with the same time, the later to arrive is taken as the producer's revision.
-            elif stamp >= tally.stamp or tick.daily or len(tick.time) <= 10:
-                tally.replace(rule, tick.value, stamp)
-                unsettled.discard(series)
-        for series in unsettled:
-            tallies[series].settle(rules[series])
-        entry.newest_stamp = newest
+            else:
+                tally.replace(self._rules[tick.series], tick.value, dated[1])
+                entry.newest_stamp = max(entry.newest_stamp, dated[1])
+        for series, gathered in singles.items():
+            self._add(tallies, series, gathered, entry)
+
+    def _add(self, tallies: Tallies, series: str, singles: list[Dated], entry: Entry) -> Tally:
+        tally = tallies.setdefault(series, Tally())
+        if tally.pinned:
+            entry.overruled += singles
+        elif singles:
+            tally.add(self._rules[series], singles)
+            entry.newest_stamp = max(entry.newest_stamp, *map(STAMP, singles))
+        return tally
 
     def _correct(self, connection: Connection, tally: Tally, dated: Dated, now: float) -> None:
-        day, _, tick = dated
+        day, stamp, tick = dated
         assert tick.correction is not None
         old = None if math.isnan(tally.value) else tally.value
         by, reason = tick.correction.by, tick.correction.reason
@@ -135,9 +135,8 @@ class Ledger:
         )
         tick_store.record_correction(connection, self._market.market, record)
         tally.replace(self._rules[tick.series], tick.value, -math.inf)
-        # Today's value must stay live, even if the bad tick was stamped in the future.
-        tally.pinned = day < day_number(self._market.date_at(now))
-        tally.stamp = min(tally.stamp, now)
+        # Until the close the value stays live for later ticks, even if the bad one was stamped in the future.
+        tally.stamp, tally.pinned = stamp, now >= self._market.close_of(day_date(day))
 
     def _row(self, tallies: Tallies) -> list[float]:
         return [tallies[name].value if name in tallies else math.nan for name in self._slots]

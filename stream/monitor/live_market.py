@@ -7,15 +7,15 @@ import msgspec
 import numpy as np
 from sqlalchemy import Connection
 
-from models.index.arrays import day_date
+from models.index.arrays import day_date, day_number
 from models.index.engine import Engine
 from models.index.history import History
 from models.index.levels import LEVELS
 from repsi.messages import Alert, Detail, detail, readings
-from repsi.status import SeriesState
+from repsi.status import Announced, SeriesState
 from repsi.store import alerts as alert_store
+from repsi.store import checkpoints, markets
 from repsi.store import history as history_store
-from repsi.store import markets
 from repsi.store.history import Publication
 from stream.monitor.alerts import correction_alert, level_alert
 from stream.monitor.ledger import Entry, Ledger
@@ -26,6 +26,7 @@ from stream.monitor.screen import Dated
 QUIET_SECONDS = 2.0
 # but no longer than this.
 PATIENCE_SECONDS = 60.0
+CHECKPOINT_DAYS = 20
 
 
 class LiveMarket:
@@ -35,17 +36,24 @@ class LiveMarket:
         self.market = stored.definition
         self.sequence = stored.sequence
         self.state = stored.state
-        self.ticked_at = self.published_at = time.monotonic()
+        self.ticked_at = self.changed_at = self.published_at = time.monotonic()
         self._overdue: tuple[int, float] | None = None
         self._ledger = Ledger(connection, self.market, stored.slots)
         self._engine = Engine(self.market)
         self._closes: list[Detail] = []
         self._closed_series: dict[str, SeriesState] = {}
-        self._close_rows(0, self._closed_count())
+        self._checkpointed = 0
+        self._corrected = False
+        if self.state.revise_from is None:  # A revision builds the engine anew.
+            if saved := checkpoints.load(connection, self.market.market):
+                self._engine.recall(saved.memory)
+                self._closes, self._checkpointed = saved.closes, saved.days
+            self._close_rows(self._checkpointed, self._closed_count())
 
     @property
-    def is_quiet(self) -> bool:
-        return time.monotonic() - self.ticked_at >= QUIET_SECONDS
+    def is_changing(self) -> bool:
+        """A feed that repeats its last quote ticks, but changes nothing."""
+        return time.monotonic() - self.changed_at < QUIET_SECONDS
 
     def enter(self, connection: Connection, ticks: list[Dated], now: float) -> Entry:
         state = self.state
@@ -53,7 +61,9 @@ class LiveMarket:
         entry = self._ledger.enter(connection, ticks, now)
         if entry.newest_stamp > -math.inf:
             state.newest_tick_at = max(state.newest_tick_at or -math.inf, min(entry.newest_stamp, now))
-        day = entry.first_changed_day
+        self._corrected |= entry.corrected
+        if (day := entry.first_changed_day) is not None:
+            self.changed_at = time.monotonic()
         if day is not None and state.closed_through is not None and day <= state.closed_through:
             state.revise_from = day if state.revise_from is None else min(day, state.revise_from)
         return entry
@@ -67,7 +77,8 @@ class LiveMarket:
             return False
         if self._overdue is None or self._overdue[0] != day:
             self._overdue = day, time.monotonic()
-        return self.is_quiet or time.monotonic() - self._overdue[1] >= PATIENCE_SECONDS
+        quiet = time.monotonic() - self.ticked_at >= QUIET_SECONDS
+        return quiet or time.monotonic() - self._overdue[1] >= PATIENCE_SECONDS
 
     def publish(self, connection: Connection, post: Post, now: float, *, close_last: bool) -> None:
         """Brings the index up to date with the daily values: revision, closes, then the open day."""
@@ -75,15 +86,27 @@ class LiveMarket:
         self.published_at = time.monotonic()
         closed = self._closed_count()
         closing = max(closed, len(days) - (not close_last))
-        if state.revise_from is not None:
+        revising = state.revise_from is not None
+        if revising:
             self._revise(connection, post, closing, now)
         elif closing > closed:
             self._record(connection, post, self._close_rows(closed, closing), int(days[closed]), now)
+        if revising or closing - self._checkpointed >= CHECKPOINT_DAYS:
+            checkpoint = checkpoints.Checkpoint(closing, self._closes, self._engine.memory())
+            checkpoints.save(connection, self.market.market, checkpoint)
+            self._checkpointed = closing
         if closing:
             state.closed_through = int(days[closing - 1])
         state.closed_level = self._closes[-1].level if self._closes else None
         state.trading_days, state.series = self._engine.trading_days, self._closed_series
+        told = state.announced
+        if told and told.level and closing and day_number(told.date) <= days[closing - 1]:
+            self._retract(connection, post, self._closes, now)
+            state.announced = None
         shown = self._closes + (self._try_open_day(connection, post, now) if closing < len(days) else [])
+        if revising or self._corrected:
+            self._retract(connection, post, shown, now)
+        self._corrected = False
         was = state.latest
         state.previous, state.latest = [None, None, *shown][-2:]
         if was and was.provisional and not (state.latest and state.latest.date >= was.date):
@@ -103,12 +126,12 @@ class LiveMarket:
         self._closes = [*self._closes, *(detail(history, row) for row in range(len(history))[-2:])][-2:]
         known = ~np.isnan(values)
         trading = known.any(axis=1)
-        since = known[trading][::-1]
+        since, newest_first = known[trading][::-1], days[trading][::-1]
         self._closed_series = {}
         for column, name in enumerate(self.market.series_names):
             missed = int(since[:, column].argmax()) if len(since) else 0
             seen = len(since) > 0 and since[missed, column]
-            last = day_date(int(days[trading][-1 - missed])) if seen else None
+            last = day_date(int(newest_first[missed])) if seen else None
             self._closed_series[name] = SeriesState(last, missed if seen else len(since))
         return history
 
@@ -161,8 +184,30 @@ class LiveMarket:
         rose = history.levels[0] > self._engine.standing.level
         # Where a backfill's messages happen to cut a day is no news, even for the record.
         if rose and not post.audience.is_historical(self.market, reading.date, now):
-            post.raise_once(connection, level_alert(self.market, reading, reading.level, now))
+            self._announce(connection, post, reading, now)
         return [reading]
+
+    def _retract(self, connection: Connection, post: Post, readings: list[Detail], now: float) -> None:
+        """A provisional alert must not stay the last word when a close or mended data says less."""
+        told, reading = self.state.announced, readings[-1] if readings else None
+        if told is None or told.level is None:
+            return
+        if reading is None or LEVELS.index(reading.level) < LEVELS.index(told.level):
+            was = f"{told.level} (provisional)"
+            alert = correction_alert(self.market, reading, was, told.date, self.sequence + 1, now)
+            post.raise_once(connection, self._dated(alert, post, now))
+            self.state.announced = Announced(told.date, None, told.retractions + 1)
+
+    def _announce(self, connection: Connection, post: Post, reading: Detail, now: float) -> None:
+        told = self.state.announced
+        if told is None or told.date != reading.date:
+            told = Announced(reading.date)
+        if told.level is None or LEVELS.index(reading.level) > LEVELS.index(told.level):
+            alert = level_alert(self.market, reading, reading.level, now)
+            # After a retraction, a new crossing on the same day is news again.
+            alert.id += f":{told.retractions + 1}" if told.retractions else ""
+            post.raise_once(connection, alert)
+            self.state.announced = Announced(reading.date, reading.level, told.retractions)
 
     def _send(self, post: Post, publications: list[Publication], now: float) -> None:
         post.index(self.market.market, self.sequence + 1, publications, self.state.newest_tick_at, now)

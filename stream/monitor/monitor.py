@@ -9,13 +9,14 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import Connection
 
-from models.index.arrays import day_date
+from models.index.arrays import day_date, day_number
 from repsi.market import Market
 from repsi.messages import Tick
 from repsi.status import MarketState
 from repsi.store import markets, outbox, ticks
 from repsi.store.database import Database
 from stream.monitor import silence
+from stream.monitor.alerts import ahead_alert
 from stream.monitor.live_market import LiveMarket
 from stream.monitor.post import Audience, Post
 from stream.monitor.screen import Clock, Dated, Screen, Screened
@@ -23,6 +24,7 @@ from stream.monitor.screen import Clock, Dated, Screen, Screened
 log = logging.getLogger(__name__)
 
 ROUND_SECONDS = 0.5
+CLOCK_SKEW_SECONDS = 300
 # A revision recomputes a whole history. While ticks flow, revisions get this share of the time, so that a
 # backfill of old days costs time in proportion to its size. After a lull, one may run at once.
 REVISION_SHARE = 0.25
@@ -76,17 +78,11 @@ class Monitor:
             return
         with self.database.read() as connection:
             versions = markets.versions(connection)
-        definitions = dict(self.definitions)
-        for name in definitions:
+        for name in self.definitions:
             sequence, edition = versions[name]
             behind = name in self.owned and (name not in self._live or self._live[name].sequence != sequence)
             if behind or self._editions.get(name) != edition:
-                definitions[name] = self._load(name)
-        if any(
-            definitions[name] is not old and definitions[name] != old
-            for name, old in self.definitions.items()
-        ):
-            self.screen = Screen(definitions, self.clock)
+                self._load(name)
 
     def commit(
         self,
@@ -130,7 +126,7 @@ class Monitor:
                         continue
                     touched.append(name)
                     if name in by_market:
-                        self._enter(connection, live, by_market[name], messages, counts)
+                        self._enter(connection, post, live, by_market[name], messages, counts)
                     if live.state.revise_from is None or may_revise:
                         self._publish(connection, post, live, now, close_last=name in closes)
                     if name in silences:
@@ -147,7 +143,7 @@ class Monitor:
         self._committed(touched, post, counts)
         return True
 
-    def _load(self, name: str) -> Market:
+    def _load(self, name: str) -> None:
         with self.database.read() as connection:
             stored = markets.load(connection, name)
             assert stored is not None
@@ -155,7 +151,8 @@ class Monitor:
                 self._live[name] = LiveMarket(connection, stored)
                 self.states = self.states | {name: copy.copy(stored.state)}
         self._editions[name] = stored.edition
-        return stored.definition
+        if markets.to_json(stored.definition) != markets.to_json(self.definitions[name]):
+            self.screen = Screen({**self.definitions, name: stored.definition}, self.clock)
 
     def _round(
         self, caught_up: Callable[[str], bool], ticking: Collection[str]
@@ -185,13 +182,20 @@ class Monitor:
     def _enter(
         self,
         connection: Connection,
+        post: Post,
         live: LiveMarket,
         dated: list[Dated],
         messages: Mapping[str, Sequence[Screened]],
         counts: Counts,
     ) -> None:
         name = live.market.market
-        entry = live.enter(connection, dated, self.clock(name))
+        entry = live.enter(connection, dated, now := self.clock(name))
+        soon = now + CLOCK_SKEW_SECONDS
+        last_day = day_number(live.market.date_at(soon))
+        if entry.newest_stamp > soon or entry.newest_day > last_day:
+            ahead = {tick.series: tick for day, stamp, tick in dated if stamp > soon or day > last_day}
+            for tick in ahead.values():
+                post.raise_once(connection, ahead_alert(live.market, tick, now))
         counts.accepted[name] = len(dated) - entry.repeated - len(entry.overruled)
         counts.repeated[name] = entry.repeated
         for fault in entry.unusable[:1]:

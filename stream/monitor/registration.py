@@ -6,10 +6,10 @@ from itertools import zip_longest
 from sqlalchemy import Connection
 
 from models.errors import InputError
-from models.index.engine import Engine
-from models.index.screening import screen
+from models.index.compute import history_through
+from models.index.history import History
 from repsi.market import Market
-from repsi.messages import Reading, readings
+from repsi.messages import readings
 from repsi.store import markets, values
 from repsi.store.database import Database
 from repsi.store.history import same
@@ -42,21 +42,27 @@ def _difference(connection: Connection, stored: markets.StoredMarket, market: Ma
     old, closed = stored.definition, stored.state.closed_through
     if stored.state.newest_tick_at is None and closed is None:
         return None
+    # A worker that restarts with an outdated file must not cancel a change for all the others.
+    if dropped := {change.date for change in old.changes} - {change.date for change in market.changes}:
+        return f"lacks the stored change of {min(dropped)}"
     if old.timezone != market.timezone:
         return "its time zone would put later ticks on other days than the stored ones"
     for name in set(old.series_names) & set(market.series_names):
         if old.rule(name) != market.rule(name):
             return f"its `daily` rule for {name} is not the one that the stored days were made by"
-    pairs = zip_longest(*(_closed_history(connection, stored, each) for each in (old, market)))
-    for was, becomes in pairs:
+    if closed is None:
+        return None
+    before, after = (_closed_history(connection, stored, each, closed) for each in (old, market))
+    for was, becomes in zip_longest(readings(before, slice(None)), readings(after, slice(None))):
         if was is None or becomes is None or not same(was, becomes):
             return f"would change the history from {min(each.date for each in (was, becomes) if each)} on"
+    if changed := set(before.alerts) ^ set(after.alerts):
+        return f"would change the alerts from {before.dates[min(changed)[0]]:%Y-%m-%d} on"
     return None
 
 
-def _closed_history(connection: Connection, stored: markets.StoredMarket, market: Market) -> list[Reading]:
-    if stored.state.closed_through is None:
-        return []
+def _closed_history(
+    connection: Connection, stored: markets.StoredMarket, market: Market, last: int
+) -> History:
     days, daily = values.load(connection, market.market, stored.slots, market.series_names)
-    closed = days <= stored.state.closed_through
-    return readings(Engine(market).close(days[closed], screen(market, days, daily)[0][closed]), slice(None))
+    return history_through(market, days, daily, last)

@@ -24,6 +24,8 @@ Clock = Callable[[str], float]
 # The day, the time in seconds since 1970, and the tick.
 Dated = tuple[int, float, Tick]
 
+_timestamp = datetime.datetime.fromisoformat
+
 
 def wall_clock(_market: str) -> float:
     return time.time()
@@ -56,18 +58,19 @@ class _Gate:
             for name, bounds in self.daily_bounds.items()
         }
         self._day, self._start, self._end = 0, math.inf, -math.inf
+        self.weekend = False
 
-    def place(self, text: str, now: float) -> tuple[int, float]:
-        """A tick's day and time. A bare date stands for the day's end, or for now if that is earlier."""
+    def place(self, text: str, now: float, sent_at: float) -> tuple[int, float]:
+        """A tick's day and time. A bare date stands for the day's end, or for its sending if that is earlier."""
         try:
             if len(text) <= 10:
                 self._turn_to(datetime.date.fromisoformat(text))
-                earliest, stamp = self._start, min(self._end, now)
+                earliest, stamp = self._start, min(self._end, now, sent_at)
             else:
-                when = datetime.datetime.fromisoformat(text)
-                earliest = stamp = (
-                    when if when.tzinfo else when.replace(tzinfo=self.market.zone)
-                ).timestamp()
+                when = _timestamp(text)
+                if when.tzinfo is None:
+                    when = when.replace(tzinfo=self.market.zone)
+                earliest = stamp = when.timestamp()
                 if not self._start <= stamp < self._end:
                     self._turn_to(self.market.date_at(stamp))
         except (ValueError, OverflowError, OSError):
@@ -86,6 +89,7 @@ class _Gate:
         if day_number(date) != self._day or self._start > self._end:
             end = self.market.start_of(date + datetime.timedelta(1))
             self._day, self._start, self._end = day_number(date), self.market.start_of(date), end
+            self.weekend = is_weekend(self._day)
 
 
 class Screen:
@@ -96,7 +100,7 @@ class Screen:
         self._gates = {name: _Gate(market) for name, market in markets.items()}
         self._clock = clock
 
-    def __call__(self, body: bytes) -> Screened:
+    def __call__(self, body: bytes, sent_at: float = math.inf) -> Screened:
         try:
             result = Screened(decode(body))
         except Unreadable as error:
@@ -121,8 +125,8 @@ class Screen:
                 if bounds is None:
                     raise _Refused("unknown_series", f"no indicator of {name} uses {tick.series[:100]!r}")
                 if tick.time != text:
-                    day, stamp = gate.place(tick.time, now)
-                    text, weekend = tick.time, is_weekend(day)
+                    day, stamp = gate.place(tick.time, now, sent_at)
+                    text, weekend = tick.time, gate.weekend
                 value = tick.value
                 if weekend or value is None or not bounds[0] <= value <= bounds[1]:
                     _check_value(gate.market, day, tick)

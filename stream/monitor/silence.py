@@ -24,7 +24,7 @@ class Listener:
         found = silent_series(market, state)
         dates = [series.date for series in state.series.values() if series.date is not None]
         if dates and is_silent(market, state, max(dates), now):
-            if not live.is_quiet:  # Old days are still arriving.
+            if live.is_changing:  # Old days are still arriving.
                 self._since.pop(market.market, None)
                 return state.silent
             found = [WHOLE_MARKET, *(name for name in found if name in state.silent)]

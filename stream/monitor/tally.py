@@ -2,10 +2,14 @@
 
 import math
 from fractions import Fraction
+from operator import itemgetter
 
 import msgspec
 
 from repsi.market import DailyRule
+from stream.monitor.screen import Dated
+
+STAMP = itemgetter(1)
 
 
 class Tally(msgspec.Struct, array_like=True, gc=False):
@@ -22,13 +26,6 @@ class Tally(msgspec.Struct, array_like=True, gc=False):
     count: float = 0.0
     pinned: bool = False
 
-    def add(self, value: float) -> None:
-        total = self.total + value
-        added = total - self.total
-        self.residue += (self.total - (total - added)) + (value - added)
-        self.total = total
-        self.count += 1
-
     def replace(self, rule: DailyRule, value: float | None, stamp: float) -> None:
         """Takes `value` as the day's figure so far; None withdraws it."""
         self.value, self.residue = math.nan if value is None else value, 0.0
@@ -36,13 +33,21 @@ class Tally(msgspec.Struct, array_like=True, gc=False):
         self.total = value or 0.0
         self.count = self.total if rule == "count" else float(value is not None)
 
-    def settle(self, rule: DailyRule) -> None:
-        """Brings `value` up to date after `add`."""
-        if rule == "count":
-            self.value = self.count
-        elif rule == "sum":
-            self.value = self.total + self.residue
-        else:
+    def add(self, rule: DailyRule, ticks: list[Dated]) -> None:
+        """Takes single ticks, in the order of their arrival."""
+        if rule == "last":
+            # Of two ticks with the same time, the later to arrive is taken as the producer's revision.
+            _, stamp, tick = max(reversed(ticks), key=STAMP)
+            if stamp >= self.stamp:
+                self.replace(rule, tick.value, stamp)
+            return
+        parts = [self.total, self.residue, *[tick.value or 0.0 for _, _, tick in ticks]]
+        self.total = math.fsum(parts)
+        self.residue = math.fsum([*parts, -self.total])
+        self.count += len(ticks)
+        if rule == "mean":
             self.value = float(
                 (Fraction(self.total) + Fraction(self.residue)) / Fraction(max(self.count, 1.0))
             )
+        else:
+            self.value = self.count if rule == "count" else self.total

@@ -13,7 +13,7 @@ from prometheus_client.registry import Collector
 from models.index.levels import LEVELS
 from repsi.market import Market
 from repsi.messages import Detail
-from repsi.status import Status, status
+from repsi.status import Status
 from stream.intake import Intake
 
 # Each gauge's meaning, and its labels after `market`.
@@ -57,8 +57,7 @@ class MarketMetrics(Collector):
         repeated = CounterMetricFamily("repsi_ticks_repeated", "Ticks with a known id", labels=["market"])
         for name, state in monitor.states.items():
             market = monitor.definitions[name]
-            now = status(market, state, monitor.clock(name))
-            now.behind = name in intake.behind or bool(intake.troubles)
+            now = intake.status(market, state)
             samples = [
                 *_standing(market, now),
                 *(_reading(market, now, state.latest) if state.latest else ()),

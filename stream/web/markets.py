@@ -12,12 +12,10 @@ from aiohttp import web
 from sqlalchemy import Connection
 
 from models.index.arrays import day_number
-from models.index.engine import Engine
-from models.index.screening import screen
+from models.index.compute import history_through
 from repsi.market import Market
 from repsi.messages import Detail, detail
 from repsi.output import csv_text
-from repsi.status import MarketState, Status, status
 from repsi.store import alerts, history, markets, ticks, values
 from stream.web.answers import INTAKE, Refused, arguments, json, market_named, read
 
@@ -48,7 +46,7 @@ class _Alerts(msgspec.Struct, forbid_unknown_fields=True):
 async def get_markets(request: web.Request) -> web.Response:
     definitions = request.app[INTAKE].monitor.definitions
     states = await read(request, lambda connection: markets.states(connection, definitions))
-    return json([_status(request, market, states[name]) for name, market in definitions.items()])
+    return json([request.app[INTAKE].status(market, states[name]) for name, market in definitions.items()])
 
 
 @routes.get("/api/markets/{market}")
@@ -62,7 +60,7 @@ async def get_market(request: web.Request) -> web.Response:
         previous, reading = state.previous, state.latest
         if wanted is not None and reading is not None and wanted < reading.date:
             previous, reading = _past_days(connection, stored, wanted)
-        return msgspec.structs.asdict(_status(request, market, state)) | {
+        return msgspec.structs.asdict(request.app[INTAKE].status(market, state)) | {
             "reading": reading,
             "previous": previous,
             "series": state.series,
@@ -147,13 +145,6 @@ async def get_alerts(request: web.Request) -> web.Response:
     )
 
 
-def _status(request: web.Request, market: Market, state: MarketState) -> Status:
-    intake = request.app[INTAKE]
-    result = status(market, state, intake.monitor.clock(market.market))
-    result.behind = market.market in intake.behind or bool(intake.troubles)
-    return result
-
-
 def _stored(connection: Connection, market: Market) -> markets.StoredMarket:
     stored = markets.load(connection, market.market)
     assert stored is not None
@@ -166,8 +157,7 @@ def _past_days(
     """A day depends on no later one, so its detail is recomputed on demand instead of stored."""
     market = stored.definition
     days, daily = values.load(connection, market.market, stored.slots, market.series_names)
-    kept = days <= day_number(last)
-    past = Engine(market).close(days[kept], screen(market, days[kept], daily[kept])[0])
+    past = history_through(market, days, daily, day_number(last))
     return [None, None, *(detail(past, row) for row in range(len(past))[-2:])][-2:]
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from repsi.broker import Broker
-from repsi.delivery import Courier, Topics
+from repsi.delivery import Courier, Declined, Topics
 from repsi.store import outbox
 from repsi.store.database import open_database
 from repsi.store.outbox import KAFKA, Letter
@@ -38,3 +38,16 @@ def test_only_acknowledged_letters_leave_the_outbox(tmp_path):
     with pytest.raises(ConnectionError):
         Courier(database, KAFKA, FailsAfterOne(), lambda: ["a"]).drain()
     assert left(database) == [b"1", b"2"]
+
+
+def test_declined_letters_hold_up_no_later_one(tmp_path):
+    class TakesTheLast:
+        def send(self, letters):
+            yield from (number for number, letter in letters.items() if letter.body == b"1500")
+            raise Declined
+
+    database = queued(str(tmp_path / "repsi.db"), "topic", "a" * 1501)
+    with pytest.raises(Declined):
+        Courier(database, KAFKA, TakesTheLast(), lambda: ["a"]).drain()
+    with database.read() as connection:
+        assert outbox.backlog(connection)[KAFKA].letters == 1500

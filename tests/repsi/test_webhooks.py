@@ -4,6 +4,7 @@ import pytest
 
 from models.errors import InputError
 from repsi import webhooks
+from repsi.delivery import Declined
 from repsi.store.outbox import Letter
 from repsi.webhooks import Undelivered, Webhook
 from tests.stream.receiver import Receiver
@@ -27,7 +28,7 @@ def test_only_a_refusal_of_the_one_message_lets_the_next_pass(status, delivered,
     sent = []
     with (
         Receiver(lambda body: status if body["text"] == "a" else 200) as receiver,
-        pytest.raises(Undelivered) as caught,
+        pytest.raises(Declined if delivered else Undelivered) as caught,
     ):
         sent.extend(Webhook(receiver.url).send(letters("a", "b")))
     assert sent == delivered

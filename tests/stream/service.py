@@ -103,17 +103,19 @@ def same_frames(found, expected, tolerance=1e-9):
 class Worker:
     """A process on a port of its own. As a context manager it waits until ready, and kills at the end."""
 
-    def __init__(self, folder, *arguments, env=None, program=("-m", "repsi", "run")):
+    def __init__(self, folder, *arguments, env=None, program=("-m", "repsi", "run"), python=None):
         self.port = free_port()
         self.address = f"http://127.0.0.1:{self.port}"
         self.log_file = folder / f"worker-{self.port}.log"
-        self.command = [sys.executable, *map(str, (*program, *arguments)), "--port", str(self.port)]
+        self.command = [python or sys.executable, *map(str, (*program, *arguments)), "--port", str(self.port)]
         self.env = env or {}
+        # Another environment's Python must not find the checkout.
+        self.cwd = folder if python else ROOT
 
     def start(self, wait=True):
         with self.log_file.open("a") as log:
             self.process = subprocess.Popen(
-                self.command, env=os.environ | self.env, cwd=ROOT, stdout=log, stderr=log
+                self.command, env=os.environ | self.env, cwd=self.cwd, stdout=log, stderr=log
             )
         if wait:
             try:

@@ -140,6 +140,9 @@ def test_trying_and_closing_day_by_day_equals_the_whole_history(seed):
     values = screen(spec, days, values)[0]
     engine, tried, closed = Engine(spec), [], []
     for row, day in enumerate(days):
+        if row % 7 == 0:
+            memory, engine = engine.memory(), Engine(spec)
+            engine.recall(memory)
         engine.provisional(day, (values[row] * 1.1).tolist())
         tried.append(engine.provisional(day, values[row].tolist()))
         closed.append(engine.close(days[row : row + 1], values[row : row + 1]))

@@ -1,5 +1,6 @@
 """After each fault, history equals the batch result and every alert has been delivered."""
 
+import asyncio
 import json
 import signal
 from contextlib import closing
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import psycopg
 import pytest
+from aiokafka import AIOKafkaProducer
 from kafka import KafkaProducer, TopicPartition
 
 from stream.kafka.topic import partition_of
@@ -68,17 +70,20 @@ def test_a_frozen_worker_wakes_after_it_has_lost_its_partitions(rig, step):
 
 def test_the_broker_restarts(rig, kafka):
     worker = rig.worker()
-    rig.send(900)
+    worker.post(rig.take(900))
+    in_doubt = [tick | {"id": number} for number, tick in enumerate(rig.take(100))]
     kafka.stop()
     try:
+        assert worker.request("/api/ticks", json.dumps(in_doubt).encode())[0] == 503
         wait_for(lambda: b"broker" in worker.request("/readyz")[1], "the outage to show")
         assert all(market["behind"] for market in worker.get("/api/markets"))
     finally:
         kafka.start()
-    worker.post(rig.take(100))
+    wait_for(worker.is_ready, "the worker to be ready again")
+    worker.post(in_doubt)
     rig.send()
     rig.verify(worker)
-    wait_for(worker.is_ready, "the worker to be ready again")
+    assert "Traceback" not in worker.log
 
 
 def test_the_database_is_unreachable_and_then_full(rig, postgres):
@@ -170,6 +175,27 @@ def test_aborted_transactions_do_not_count_and_their_markers_are_no_gap(rig, kaf
                 producer.flush()
                 end()
     rig.verify(worker)
+
+
+def test_every_compression_is_read(rig, kafka):
+    async def produce(codec, ticks):
+        async with AIOKafkaProducer(bootstrap_servers=kafka.server, compression_type=codec) as producer:
+            for tick in ticks:
+                await producer.send(rig.topic, json.dumps(tick).encode(), tick["market"].encode())
+
+    for codec in ("gzip", "snappy", "lz4", "zstd"):
+        asyncio.run(produce(codec, rig.take(500)))
+    rig.verify(rig.worker())
+
+
+def test_a_log_cut_short_is_not_counted_again(rig):
+    worker = rig.worker()
+    rig.send(900)
+    rig.settle(worker)
+    assert worker.stop() == 0
+    with psycopg.connect(rig.db) as connection:
+        connection.execute("UPDATE offsets SET next_offset = next_offset + 10")
+    refuses_then_goes_on_when_told(rig, worker.start(wait=False), "but the log ends at")
 
 
 def test_ticks_without_a_key_or_of_mixed_markets_find_their_partition(rig):

@@ -5,7 +5,7 @@ import pytest
 from sqlalchemy.exc import OperationalError
 
 from models.errors import InputError
-from repsi.store import outbox, ticks
+from repsi.store import checkpoints, outbox, ticks
 from repsi.store.markets import Overtaken
 from stream.monitor import live_market, monitor, silence
 from tests.stream.monitor.bench import Bench
@@ -35,6 +35,7 @@ def told(bench):
 @pytest.mark.parametrize("seed", range(6))
 def test_streaming_equals_batch_for_any_order_repeats_and_restarts(db, tmp_path, seed, monkeypatch):
     chance = random.Random(seed)
+    monkeypatch.setattr(live_market, "CHECKPOINT_DAYS", 4)
     bench = Bench(db, small_market(tmp_path))
     sent = [tick for tick in small_ticks("m", DAYS, seed, ids=True) if chance.random() > 0.2]
     arrivals = sent + chance.sample(sent, 100)
@@ -54,6 +55,19 @@ def test_streaming_equals_batch_for_any_order_repeats_and_restarts(db, tmp_path,
     standing = sorted((str(alert.date), alert.alert) for alert in bench.alerts() if alert.kind == "level")
     assert standing == alert_pairs(expected.alert_frame())
     assert len(standing) > 3
+
+
+@pytest.mark.parametrize("release", [checkpoints.VERSION, "another"])
+def test_a_restart_on_any_day_changes_nothing(bench, monkeypatch, release):
+    sent = small_ticks("m", DAYS)
+    for day in DAYS:
+        bench.send([tick for tick in sent if tick["time"].startswith(day)])
+        bench.restart()
+        with monkeypatch.context() as patch:
+            patch.setattr(checkpoints, "VERSION", release)
+            bench.monitor.prepare()
+    assert bench.read(checkpoints.load, "m").days == live_market.CHECKPOINT_DAYS or release == "another"
+    assert same_frames(bench.history(), batch_history(bench.market, sent).index_frame())
 
 
 def test_the_open_day_is_provisional_until_its_close_time(cds, no_waiting):
@@ -94,6 +108,46 @@ def test_a_provisional_alert_comes_once_a_day_and_level(cds):
     )
     assert alert["drivers"] == [{"segment": "bonds", "value": 1, "contribution": 1, "share": 1}]
     assert bench.letters("kafka", "alerts") == bench.letters()
+
+
+def test_a_provisional_alert_is_taken_back_by_a_correction_or_a_calm_close(cds):
+    bench = cds()
+    calm(bench)
+    bad = {"market": "m", "series": "cds", "time": "2024-06-03T13:00:00", "value": 999}
+    bench.send(bad)
+    bench.tick("cds", "2024-06-03", 1, correction={"by": "desk", "reason": "bad print"})
+    bench.send(bad)
+    assert (told(bench), bench.status.level) == (["critical", "correction"], "calm")
+    bench.tick("cds", "2024-06-03T14:01:00", 999)
+    bench.tick("cds", "2024-06-03T14:02:00", 1)
+    assert [letter["id"] for letter in bench.letters()][2:] == ["m:2024-06-03:critical:provisional:2"]
+    bench.set_clock("2024-06-04T09:00:00+02:00")
+    bench.tick("cds", "2024-06-04", 0)
+    assert (told(bench)[3:], bench.letters()[-1]["level"]) == (["correction"], "calm")
+
+
+@pytest.mark.parametrize("time", ["2024-06-03T23:00:00", "2024-06-04"])
+def test_a_tick_from_the_near_future_counts_but_the_desk_is_told(cds, time):
+    bench = cds()
+    calm(bench)
+    for value in (1, 2):
+        bench.tick("cds", time, value)
+    assert (told(bench), bench.daily("cds")[-1]) == (["tick_ahead"], 2)
+
+
+def test_a_feed_that_repeats_its_last_quote_is_silent(cds, monkeypatch):
+    monkeypatch.setattr(silence, "GRACE_SECONDS", 0)
+    bench = cds(now="2024-06-05T12:00:00Z")
+    calm(bench)
+    bench.monitor._live["m"].changed_at -= live_market.QUIET_SECONDS
+    calm(bench)
+    assert told(bench) == ["market_silent"]
+
+
+def test_an_outdated_file_cannot_cancel_a_coming_change(cds):
+    calm(cds("changes = [{ date = 2030-01-01, thresholds = { warning = 0.3 } }]"))
+    with pytest.raises(InputError, match="lacks the stored change of 2030-01-01"):
+        cds()
 
 
 def test_alerts_for_days_long_past_are_recorded_and_not_delivered(cds):
@@ -211,7 +265,8 @@ def test_a_silent_series_is_named(bench, no_waiting):
 
 
 @pytest.mark.parametrize(
-    "change", ["thresholds.warning = 0.27", "cooldown_days = 9", 'series.cds.daily = "mean"']
+    "change",
+    ["thresholds.warning = 0.27", "thresholds.exit = 0.1", "cooldown_days = 9", 'series.cds.daily = "mean"'],
 )
 def test_a_market_file_that_would_rewrite_history_is_refused(cds, change):
     calm(cds())

@@ -107,6 +107,14 @@ def test_a_backfill_of_today_does_not_shut_out_live_ticks(bench):
     assert bench.daily("price") == [2]
 
 
+def test_a_bare_date_is_as_old_as_its_sending_however_late_it_is_read(bench):
+    today = GOOD | {"series": "price", "time": "2024-06-03"}
+    bench.monitor.prepare()
+    bench.monitor.commit({"": [bench.monitor.screen(json.dumps(today).encode(), bench.now - 3 * 3600)]})
+    bench.tick("price", "2024-06-03T11:00:00Z", 2)
+    assert bench.daily("price") == [2]
+
+
 def test_sums_and_means_leave_no_rounding_residue(bench):
     for count, day in [(3, "2024-05-30"), (7001, "2024-05-31")]:
         bench.send([GOOD | {"series": "spread", "time": day, "value": 0.1}] * count)
