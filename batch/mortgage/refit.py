@@ -90,9 +90,11 @@ def _finding(fit: MortgageFit) -> str:
 def _headlines(fit: MortgageFit, stress: MortgageStress) -> list[Headline]:
     history = fit.history
     latest = history.book_rates.tail(1).sum(min_count=1)
+    years = stress.system["year"]
+    peak = stress.system.loc[years > years.min(), "pd"].max()
     figures = [
         Headline("default_rate", f"Default rate, year to {history.quarters[-1]}", latest, ".2%"),
-        Headline("peak_default_rate", "Highest projected default rate", stress.system["pd"][1:].max(), ".2%"),
+        Headline("peak_default_rate", "Highest projected default rate", peak, ".2%"),
         Headline("clusters", "Risk clusters", len(fit.model.clusters), ".0f"),
     ]
     if fit.placement:

@@ -1,4 +1,5 @@
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -6,10 +7,11 @@ import pytest
 
 from batch import jobfile
 from batch.mortgage import sample
+from batch.mortgage.refit import _headlines
 from batch.run import Services, run
 from models.errors import InputError
 from models.mortgage import published
-from tests.models.mortgage.books import small_book
+from tests.models.mortgage.books import small_book, small_fit
 from tests.support import repsi
 
 FILES = (
@@ -132,3 +134,11 @@ def test_bad_keys_are_refused_before_any_data_is_read(tmp_path):
 def test_a_file_that_is_no_model_is_named(tmp_path):
     with pytest.raises(InputError, match=r"macro\.csv: this is not a saved mortgage model"):
         refit(tmp_path, f'{BARE}saved_model = "macro.csv"', performance=since("2018Q4"))
+
+
+def test_the_opening_year_is_no_projected_default_rate():
+    system = pd.DataFrame(
+        {"scenario": list("aabb"), "year": [2018, 2019] * 2, "pd": [0.09, 0.02, 0.09, 0.03]}
+    )
+    figures = {each.name: each.value for each in _headlines(small_fit(), SimpleNamespace(system=system))}
+    assert figures["peak_default_rate"] == 0.03
