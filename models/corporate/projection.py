@@ -14,6 +14,7 @@ from models.errors import InputError
 from models.logit.likelihood import Floats
 from models.losses import MAX_REMAINING_YEARS, project_losses
 from models.macro import append_scenario, macro_terms, require_levels
+from models.wording import listed
 
 ALL_BANKS = "All banks"
 MAX_SCENARIOS = 20
@@ -175,6 +176,13 @@ def _book_warnings(panel: Panel, opening: int) -> Iterator[str]:
         yield (
             "There is no exposure column, so each firm counts as 1, and provisions and losses are not money."
         )
+    if "bank" in panel.loans:
+        earlier = set(panel.rows["bank"][panel.year == last - 1].dropna())
+        if gone := sorted(map(str, earlier - set(panel.loans["bank"]))):
+            yield (
+                f"MISSING BANKS in {last}, the year that is stressed: {listed(gone)}. They have rows "
+                "a year earlier, but no projected loss. If they still lend, the total is understated."
+            )
     now, before = (panel.year == last).sum(), (panel.year == last - 1).sum()
     if now < 0.7 * before:
         yield (

@@ -95,3 +95,11 @@ def test_a_model_without_macro_terms_loses_the_same_in_every_scenario():
     totals = apply_corporate(blind, FIRMS, MACRO, both, lgd=0.5, remaining_years=3).projection.totals
     loss = totals.groupby("scenario")["loss"].sum()
     assert loss["s"] == loss["t"] > 0
+
+
+def test_a_bank_that_misses_the_last_year_is_named():
+    earlier = FIRMS.assign(year=2019, default=0, bank=list("ABC"))
+    macro = pd.concat([MACRO, pd.DataFrame({"year": [2017], "jobless": 5.0})])
+    (warning,) = [w for w in project(pd.concat([earlier, FIRMS]), macro).warnings if "MISSING BANKS" in w]
+    assert "in 2020, the year that is stressed: C." in warning
+    assert "MISSING BANKS" not in str(project().warnings)
