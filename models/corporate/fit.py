@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -211,6 +212,13 @@ def _check(spec: Specification, categories: list[str]) -> None:
         raise InputError(f"{both[0]} cannot be both a number and a category. Take it out of `categories`.")
     if unknown := [name for name in spec.expected_signs if name not in spec.macro_changes]:
         raise InputError(f"expected_signs names {unknown[0]!r}. Use a series from [macro_changes].")
+    choices = (("macro_changes", spec.macro_changes, Change), ("expected_signs", spec.expected_signs, Sign))
+    for key, given, kind in choices:
+        for name, value in given.items():
+            if value not in get_args(kind):
+                raise InputError(
+                    f"{key}.{name}: {value!r} is unknown. Use one of: {', '.join(get_args(kind))}."
+                )
 
 
 def _require_defaults(default: Floats, when: str) -> None:

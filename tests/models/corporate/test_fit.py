@@ -138,3 +138,9 @@ def test_a_perverse_term_leaves_only_its_own_equation_unless_it_is_kept():
     assert [list(equation) for equation in fitted.equations.values()] == [["constant", "x"], ["constant"]]
     assert "Equation 1-3 leaves out x" in fitted.warnings[0]
     assert moves(stage, x, keep=["x"]).equations["1-3"]["x"].estimate < -0.8
+
+
+@pytest.mark.parametrize("keys", [{"macro_changes": {"income": "ln"}}, {"expected_signs": {"income": "neg"}}])
+def test_a_misspelt_choice_is_not_taken_for_another(keys):
+    with pytest.raises(InputError, match=r"\.income: '\w+' is unknown"):
+        fit_corporate(FIRMS, MACRO, replace(SPEC, **keys))
