@@ -2,7 +2,7 @@
 
 import textwrap
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from pathlib import Path
 
 import pandas as pd
@@ -70,20 +70,8 @@ def figures(summary: Summary) -> pd.DataFrame:
         rows += [(f.bank, result.job, result.model, f.label, f.value, *origin) for f in result.banks]
     for market in summary.markets:
         if market.date:
-            age, state = (market.today - market.date).days, "stale" if market.stale else "ok"
-            rows.append(
-                (
-                    "",
-                    market.market,
-                    "index",
-                    f"REPSI, {market.level}",
-                    market.index,
-                    "",
-                    market.date,
-                    age,
-                    state,
-                )
-            )
+            origin = "", market.date, (market.today - market.date).days, _market_status(market)
+            rows.append(("", market.market, "index", f"REPSI, {market.level}", market.index, *origin))
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
@@ -166,6 +154,15 @@ def _days(count: int) -> str:
     return "1 day old" if count == 1 else f"{max(count, 0)} days old"
 
 
+def _market_status(market: Status) -> str:
+    return "stale" if market.stale else "degraded" if market.degraded else "ok"
+
+
+def _market_note(market: Status, day: date) -> str:
+    flag = "" if (status := _market_status(market)) == "ok" else f"{status.capitalize()}: "
+    return f"{flag}{day}, {_days((market.today - day).days)}"
+
+
 def _market_sentence(market: Status) -> str:
     if market.date is None:
         return f"REPSI for {market.title} has no value yet."
@@ -188,7 +185,7 @@ def _page(summary: Summary, csv_name: str) -> str:
         Tile(
             f"REPSI, {market.title}",
             f"{market.index:.3f} {market.level}",
-            f"{'Stale: ' if market.stale else ''}{market.date}, {_days((market.today - market.date).days)}",
+            _market_note(market, market.date),
         )
         for market in summary.markets[:MAX_TILES]
         if market.date

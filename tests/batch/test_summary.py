@@ -15,7 +15,7 @@ from models.index.levels import LEVELS
 from models.index.spec import Thresholds
 from repsi.market import load_market
 from repsi.messages import Detail
-from repsi.status import MarketState
+from repsi.status import MarketState, Status
 from repsi.store import markets
 from tests.batch import toy
 from tests.batch.desk import Desk
@@ -68,6 +68,31 @@ def test_a_stale_index_does_not_pass_for_the_current_one(desk, shared, capsys):
     index = pd.read_csv(desk.folder / "summary.csv").iloc[-1]
     assert (index["value"], index["as_of"], index["status"]) == (0.75, "2008-10-22", "stale")
     assert "Stale: 2008-10-22" in (desk.folder / "summary.html").read_text()
+
+
+def test_a_degraded_index_is_not_ok(desk):
+    day = date(2026, 1, 5)
+    quiet = {
+        "revising": False,
+        "data_age_seconds": 1,
+        "warmup_days_left": 0,
+        "silent_series": [],
+        "revisions": 0,
+    }
+    market = Status(
+        market="hu",
+        title="hu",
+        today=day,
+        date=day,
+        index=0.1,
+        level="calm",
+        stale=False,
+        degraded=True,
+        **quiet,
+    )
+    summary.write(replace(summary.gather(desk.database), markets=[market]), desk.folder / "summary.html")
+    assert pd.read_csv(desk.folder / "summary.csv")["status"].iloc[-1] == "degraded"
+    assert "Degraded: 2026-01-05" in (desk.folder / "summary.html").read_text()
 
 
 def test_a_follower_that_lags_its_leader_is_marked(desk):
