@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from batch import runfolder
+from models.corporate.apply import MISFIT
 from models.errors import InputError
 from repsi.tables import Source, read_table
 
@@ -69,5 +70,7 @@ def _of_run(folder: Path) -> Effects:
     # What casts doubt on a macro term there casts it on every figure here, unless it is about stage moves.
     doubts = [text for text in result.warnings if set(re.findall(r"\w+", text)) & set(values)]
     doubts = [text for text in doubts if "default" in text or not re.search(r"equation \d-\d", text)]
+    # A partial effect grows with the PD, so it is as far off as the level of the PDs is.
+    doubts += [text for text in result.warnings if text.startswith(MISFIT)]
     origin = f"the run of {result.job!r} on {result.finished:%Y-%m-%d}"
     return Effects(values, origin, True, tuple(f"From the corporate run: {text}" for text in doubts))

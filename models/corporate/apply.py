@@ -18,6 +18,8 @@ from models.logit import CONSTANT
 from models.logit.fit import partial_effects
 from models.losses import STAGE_COLUMNS
 
+MISFIT = "THE MODEL DOES NOT FIT"
+
 
 @dataclass(frozen=True)
 class CorporateResult:
@@ -132,10 +134,7 @@ def _doubts(model: CorporateModel, panel: Panel, rates: pd.DataFrame) -> Iterato
     overall = rates[rates["size"] == ALL_SIZES]
     actual, expected = overall["defaults"].sum(), (overall["fitted"] * overall["firms"]).sum()
     if abs(actual - expected) > max(0.2 * expected, 3 * np.sqrt(expected)):
-        yield (
-            f"THE MODEL DOES NOT FIT this portfolio: it expects {expected:,.0f} defaults, and "
-            f"there are {actual:,}."
-        )
+        yield (f"{MISFIT} this portfolio: it expects {expected:,.0f} defaults, and there are {actual:,}.")
     missed = overall.loc[
         (overall["actual"] < overall["lower"]) | (overall["actual"] > overall["upper"]), "year"
     ]

@@ -8,6 +8,7 @@ import pytest
 from batch.climate import sample
 from batch.jobfile import load
 from batch.run import Services, run
+from models.corporate.apply import MISFIT
 from models.errors import InputError
 from tests.support import repsi
 
@@ -110,6 +111,20 @@ def test_a_corporate_runs_odd_terms_never_pass_silently(refit, tmp_path):
     path.write_text(rows)
     with pytest.raises(InputError, match="no macro term"):
         refit('corporate_run = "fit"\n')
+
+
+def test_a_corporate_model_that_does_not_fit_casts_its_doubt_here(refit, tmp_path):
+    refit(EFFECTS)
+    fit = shutil.copytree(tmp_path / "out", tmp_path / "fit")
+    result = json.loads((fit / "result.json").read_text(encoding="utf-8"))
+    (fit / "result.json").write_text(
+        json.dumps(result | {"model": "corporate", "warnings": [MISFIT, "Other"]})
+    )
+    (fit / "coefficients.csv").write_text("equation,term,partial_effect\ndefault,dln_income,-0.1\n")
+    passed_on = [
+        w for w in refit(EFFECTS, upstream=fit).result.warnings if w.startswith("From the corporate")
+    ]
+    assert passed_on == [f"From the corporate run: {MISFIT}"]
 
 
 def test_a_run_of_another_model_is_not_taken_for_a_corporate_one(refit, tmp_path):
