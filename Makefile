@@ -6,9 +6,11 @@ BIN := .venv/bin
 demo: .venv/.installed
 	$(BIN)/repsi demo
 
-# Two processes: each starts its own Kafka and PostgreSQL, and more of those gain little.
+# The tests start many processes, which compiled files spare a second each.
+# Two test processes: each starts its own Kafka and PostgreSQL, and more of those gain little.
 test: .venv/.installed-dev
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/python -m compileall -q models repsi stream batch
+	$(BIN)/pytest -n 2 --dist worksteal --durations 10
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -10,13 +10,15 @@ from contextlib import closing
 from multiprocessing import get_context
 
 import numpy as np
-from kafka import KafkaConsumer, TopicPartition
+from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 
 from benchmarks.figure import Figure
 from benchmarks.load import Desk, servers
 from tests.support import ROOT
 
 RATE, SECONDS = 1000, 15
+# The default of Kafka's own producer. The wait is part of the measured latency.
+LINGER_MS = 5
 
 
 def bare_rate(desk, ticks):
@@ -52,7 +54,7 @@ def latencies(desk):
     with (
         desk.worker() as worker,
         ProcessPoolExecutor(1, get_context("spawn")) as pool,
-        closing(desk.broker.producer()) as producer,
+        closing(KafkaProducer(bootstrap_servers=desk.kafka.server, linger_ms=LINGER_MS)) as producer,
     ):
         heard = pool.submit(listen, desk.kafka.server, desk.broker.topic("index"), SECONDS + 8)
         messages = list(desk.live_messages(RATE * SECONDS, 1))

@@ -18,7 +18,7 @@ class SeriesState(msgspec.Struct, gc=False):
 
 
 class Announced(msgspec.Struct):
-    """The highest provisional level that the desk has been told for a day, and how often it was taken back."""
+    """The highest provisional level announced for a day, and how often one was taken back."""
 
     date: datetime.date
     level: str | None = None

@@ -62,7 +62,7 @@ daily_tallies = Table(
     Column("tallies", LargeBinary, nullable=False, comment="MessagePack; what further ticks build on"),
 )
 
-# Only a cache, which spares a start the recomputation of each market's history. It may be emptied at any time.
+# Only a cache, which spares a start from recomputing each history. It may be emptied at any time.
 checkpoints = Table(
     "checkpoints",
     metadata,

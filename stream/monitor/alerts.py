@@ -85,7 +85,7 @@ def data_alert(
 def ahead_alert(market: Market, tick: Tick, now: float) -> Alert:
     problem = (
         f"A tick of {tick.series} is stamped {tick.time}, which is still to come. It counts, and may hide "
-        "later ticks or close today early. Check the producer's clock, and use `repsi correct` if it is wrong."
+        "later ticks or close today early. Check the producer's clock; `repsi correct` mends a wrong value."
     )
     return data_alert(market, "tick_ahead", [tick.series], problem, tick.series, now)
 

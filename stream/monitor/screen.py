@@ -61,7 +61,7 @@ class _Gate:
         self.weekend = False
 
     def place(self, text: str, now: float, sent_at: float) -> tuple[int, float]:
-        """A tick's day and time. A bare date stands for the day's end, or for its sending if that is earlier."""
+        """A tick's day and time. A bare date stands for the day's end, or its sending if earlier."""
         try:
             if len(text) <= 10:
                 self._turn_to(datetime.date.fromisoformat(text))
