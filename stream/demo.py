@@ -1,14 +1,12 @@
 """The live side of `repsi demo`: one real market, and one simulated market that keeps ticking."""
 
 import asyncio
-import datetime
 import itertools
 import time
 from collections.abc import Callable, Coroutine
 from typing import Any
 
 import msgspec
-import numpy as np
 import pandas as pd
 
 from models.index.compute import daily_arrays
@@ -44,7 +42,7 @@ class SimulatedMarket:
     async def tick(self, intake: Intake, yesterday: dict[str, float]) -> None:
         name, day = self.market.market, self.market.date_at(self._now)
         for number in itertools.count():
-            day = np.busday_offset(day + datetime.timedelta(1), 0, roll="forward").item()
+            day = (day + pd.offsets.BDay()).date()
             today = self._simulator.day(number % _CYCLE in _CRISIS)
             for part in range(1, _TICKS_A_DAY + 1):
                 # The clock trails the ticks by a second, or the page would see a new day before its data.

@@ -194,8 +194,8 @@ class Monitor:
         last_day = day_number(live.market.date_at(soon))
         if entry.newest_stamp > soon or entry.newest_day > last_day:
             ahead = {tick.series: tick for day, stamp, tick in dated if stamp > soon or day > last_day}
-            for tick in ahead.values():
-                post.raise_once(connection, ahead_alert(live.market, tick, now))
+            for early in ahead.values():
+                post.raise_once(connection, ahead_alert(live.market, early, now))
         counts.accepted[name] = len(dated) - entry.repeated - len(entry.overruled)
         counts.repeated[name] = entry.repeated
         for fault in entry.unusable[:1]:
