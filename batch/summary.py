@@ -155,7 +155,8 @@ def _days(count: int) -> str:
 
 
 def _market_status(market: Status) -> str:
-    return "stale" if market.stale else "degraded" if market.degraded else "ok"
+    marks = {"stale": market.stale, "degraded": market.degraded, "provisional": market.provisional}
+    return next((mark for mark, holds in marks.items() if holds), "ok")
 
 
 def _market_note(market: Status, day: date) -> str:

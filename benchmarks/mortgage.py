@@ -14,8 +14,9 @@ import pandas as pd
 from batch.mortgage.sample import JOB
 from batch.mortgage.simulation import SimulatedBook, simulate
 from benchmarks.figure import Figure, best_seconds
+from models.arrays import Floats
 from models.mortgage.book import assemble
-from models.mortgage.stages import Floats, Flows, stage_moves
+from models.mortgage.stages import Flows, stage_moves
 
 LOANS = 370_000
 ROWS = 9_350_000

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from models.arrays import Floats
 from models.errors import InputError
-
-Floats = NDArray[np.float64]
 
 MAX_REMAINING_YEARS = 100
 STAGE_COLUMNS = ("stage1", "stage2", "stage3")

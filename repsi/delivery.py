@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, Protocol
 
@@ -16,6 +17,8 @@ FIRST_RETRY_SECONDS = 0.5
 LAST_RETRY_SECONDS = 30.0
 # A courier is woken for new letters; it looks by itself only for those that another process left.
 POLL_SECONDS = 1.0
+# Deleting is a commit, which makes the monitor wait. So the letters of this long are deleted together.
+LINGER_SECONDS = 0.5
 
 
 class Declined(Exception):
@@ -75,26 +78,37 @@ class Courier:
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._work, name=f"courier-{destination}", daemon=True)
 
-    def drain(self) -> None:
-        """Delivers all that waits, on the calling thread. Raises on the first failure."""
-        after, declined = 0, None
-        while lanes := self._lanes():
-            with self._database.read() as connection:
-                letters = outbox.waiting(connection, self._destination, lanes, after)
-            if not letters:
-                break
-            delivered: list[int] = []
-            try:
-                for number in self._receiver.send(letters):
-                    delivered.append(number)
-            except Declined as error:
-                after, declined = max(letters), error
-            finally:
-                if delivered:
-                    with self._database.write() as connection:
-                        outbox.remove(connection, delivered)
+    def drain(self, linger: float = 0.0) -> None:
+        """Delivers all that waits, and what comes within `linger` seconds. Raises on the first failure."""
+        until, after, declined = time.monotonic() + linger, 0, None
+        delivered: list[int] = []
+        try:
+            while lanes := self._lanes():
+                self._woken.clear()
+                with self._database.read() as connection:
+                    letters = outbox.waiting(connection, self._destination, lanes, after)
+                if not letters:
+                    break
+                try:
+                    for number in self._receiver.send(letters):
+                        delivered.append(number)
+                except Declined as error:
+                    declined = error
+                after = max(letters)
+                if len(letters) == outbox.PAGE:
+                    self._remove(delivered)
+                elif (left := until - time.monotonic()) <= 0 or not self._woken.wait(left):
+                    break
+        finally:
+            self._remove(delivered)
         if declined:
             raise declined
+
+    def _remove(self, delivered: list[int]) -> None:
+        if delivered:
+            with self._database.write() as connection:
+                outbox.remove(connection, delivered)
+            delivered.clear()
 
     def start(self) -> None:
         self._thread.start()
@@ -117,7 +131,7 @@ class Courier:
             last_round = self._stopping.is_set()
             self._woken.clear()
             try:
-                self.drain()
+                self.drain(0 if last_round else LINGER_SECONDS)
             except Exception as error:
                 log.warning(
                     "%s: not delivered (%s); next try in %g s", self._destination, cause(error), pause

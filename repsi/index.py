@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from models.errors import InputError
-from models.index.compute import compute
+from models.index.compute import compute, require_index
 from repsi.market import load_market
 
 
@@ -36,12 +36,10 @@ def compute_index(market: str | PathLike[str], daily: pd.DataFrame) -> IndexResu
     """
     definition = load_market(Path(market))
     computed = compute(definition, daily)
-    if not len(computed.history):
-        raise InputError(
-            f"{computed.trading_days:,} trading days give no index, with warmup_days = "
-            f"{definition.warmup_days} and the indicators' windows. Give more days, or lower those in "
-            f"{market}. {' '.join(computed.warnings[:1])}".strip()
-        )
+    try:
+        require_index(computed.history, computed.trading_days)
+    except InputError as error:
+        raise InputError(" ".join((f"{market}: {error}", *computed.warnings[:1]))) from None
     return IndexResult(computed.history.index_frame(), computed.history.alert_frame(), computed.warnings)
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import msgspec
 
-from models.index.arrays import day_date
+from models.index.days import day_date
 from models.index.history import History
 from models.index.levels import LEVELS
 from models.index.spec import Thresholds

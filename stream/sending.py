@@ -14,8 +14,8 @@ import numpy as np
 from kafka.errors import KafkaError
 from typer import Option
 
+from models.arrays import Floats, Ints
 from models.errors import InputError
-from models.index.arrays import Floats, Ints
 from repsi.broker import DEFAULT_PARTITIONS, Broker
 from repsi.environment import secret
 from repsi.market import Market

@@ -6,7 +6,8 @@ from itertools import accumulate
 import numpy as np
 import pandas as pd
 
-from models.mortgage.stages import YEAR, Floats, Integers
+from models.arrays import Floats
+from models.mortgage.stages import YEAR, Integers
 
 BANKS = tuple(f"Bank {letter}" for letter in "ABCDEFG")
 BANK_SHARES = (0.30, 0.19, 0.15, 0.12, 0.10, 0.08, 0.06)

@@ -25,8 +25,8 @@ from models.calibration.signals import EventRule, signal_threshold
 from models.calibration.thresholds import ThresholdEstimates
 from models.calibration.weights import Weights, estimate_weights, monthly_means
 from models.errors import InputError
-from models.index.arrays import day_date
-from models.index.compute import compute
+from models.index.compute import compute, require_index
+from models.index.days import day_date
 from models.index.history import History
 from models.index.indicators import AnyIndicator
 from models.index.spec import Change, IndexSpec, Segment
@@ -203,12 +203,7 @@ def _effective(spec: IndexSpec, last_day: datetime.date, wanted: datetime.date |
 
 
 def _check_history(history: History, trading_days: int, sample: Sample) -> None:
-    if not len(history):
-        raise InputError(
-            f"{trading_days:,} trading days give no index, with warmup_days = {history.spec.warmup_days} and "
-            "the indicators' windows. Give more days.",
-            table="data",
-        )
+    require_index(history, trading_days)
     if not sample.holds(history.dates).any():
         raise InputError(
             f"the sample ({sample}) holds no day of the index, which runs from {history.dates[0]:%Y-%m-%d} "

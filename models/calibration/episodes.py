@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from models.index.arrays import day_number
+from models.index.days import day_number
 from models.index.history import History
 
 DAYS = 30

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.index.arrays import Flags, Floats
+from models.arrays import Flags, Floats
 
 HORIZON = 24
 # Keeps a resample that repeats few months solvable. The regressors have unit variance.

@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 import pandas as pd
 
-from models.index.arrays import day_number
+from models.index.days import day_number
 from models.index.history import History
 from models.index.spec import Change, IndexSpec, Thresholds
 

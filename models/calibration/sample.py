@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from models.arrays import Flags
 from models.errors import InputError
-from models.index.arrays import Flags
 
 _PERIODS = {"M": "month", "Q": "quarter"}
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from models.arrays import Floats
 from models.calibration.sample import TooLittleEvidence
 from models.errors import InputError
-from models.index.arrays import Floats
 
 # Both subsets of two candidates are equally far from their median.
 MIN_CANDIDATES = 3

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from models.arrays import Floats
 from models.calibration.sample import Sample, TooLittleEvidence
 from models.errors import InputError
-from models.index.arrays import Floats
 
 MONTHS_AHEAD = 12
 PERCENTILES = np.arange(1, 100)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from models.arrays import Floats
 from models.corporate.woe import fit_bins
 from models.errors import InputError
-from models.logit.likelihood import Floats
 
 SECTOR = "sector"
 SECTOR_TERMS = ("medium_risk_sector", "high_risk_sector")

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from models.arrays import Floats
 from models.corporate.categories import Category, fit_category
 from models.corporate.ratios import Ratio, woe_term
 from models.corporate.woe import Bins, fit_bins
 from models.errors import InputError
 from models.logit import CONSTANT
-from models.logit.likelihood import Floats
 from models.macro import Change, macro_terms, require_levels, term_name
 
 LAGS = (0, 1)

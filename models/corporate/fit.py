@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from models.arrays import Floats
 from models.corporate.categories import PAPER_FLAGS, SECTOR
 from models.corporate.encoding import Encoding, economy_of, fit_encoding
 from models.corporate.equations import Estimates, Sample, coefficients, estimate, estimate_moves
@@ -20,7 +21,6 @@ from models.corporate.validation import Discrimination, discrimination
 from models.errors import InputError
 from models.logit import CONSTANT, SeparationError, fit_logit, redundant_terms
 from models.logit.lasso import Selection, assign_folds
-from models.logit.likelihood import Floats
 from models.macro import Change
 
 MIN_DEFAULTS = 10

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from models.arrays import Floats
 from models.corporate.encoding import Encoding
 from models.corporate.stages import Staging
 from models.errors import InputError
 from models.logit import CONSTANT
-from models.logit.likelihood import Floats, probabilities
+from models.logit.likelihood import probabilities
 from models.saved import decode_model, encode_model
 
 KIND = "corporate"

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from models.arrays import Floats
 from models.errors import InputError
-from models.logit.likelihood import Floats
 from models.wording import row_name
 
 LOAN_COLUMNS = ("bank", "exposure", "lgd", "remaining_years")

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from models.arrays import Floats
 from models.corporate.encoding import LAGS, by_year
 from models.corporate.model import DEFAULT, MOVES, CorporateModel, default_probability
 from models.corporate.panel import LAST_YEAR, Panel, refuse
 from models.errors import InputError
-from models.logit.likelihood import Floats
 from models.losses import MAX_REMAINING_YEARS, project_losses
 from models.macro import append_scenario, macro_terms, require_levels
 from models.wording import listed

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 import pandas as pd
 
-from models.logit.likelihood import Floats
+from models.arrays import Floats
 
 
 class Ratio(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from models.arrays import Floats
 from models.corporate.encoding import economy_of
 from models.corporate.model import DEFAULT, default_probability
 from models.corporate.published import published_model
 from models.corporate.ratios import PAPER_RATIOS, woe_term
-from models.logit.likelihood import Floats
 
 FIRST_YEAR, LAST_YEAR = 2006, 2025
 BANKS = {f"Bank {letter}": share for letter, share in zip("ABCDEFG", (28, 20, 16, 13, 10, 8, 5), strict=True)}

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from models.logit.likelihood import Floats
+from models.arrays import Floats
 
 
 class Staging(msgspec.Struct, frozen=True, forbid_unknown_fields=True):

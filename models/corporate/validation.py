@@ -7,9 +7,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.stats import binom
 
+from models.arrays import Floats
 from models.corporate.categories import fit_category
 from models.logit import roc_curve
-from models.logit.likelihood import Floats
 
 ALL_SIZES = "all"
 MAX_SIZE_CLASSES = 8

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import xlogy
 
-from models.logit.likelihood import Floats
+from models.arrays import Floats
 
 MIN_SHARE = 0.05
 MAX_CUTS = 60

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
-from models.index.arrays import Floats
+from models.arrays import Floats
 
 # The variance of a uniform variable, which a percentile is.
 START_VARIANCE = 1 / 12

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from models.arrays import Floats, Ints
 from models.errors import InputError
-from models.index.arrays import Floats, Ints
 from models.index.engine import Engine
 from models.index.history import History
 from models.index.screening import SetAside, screen
@@ -33,6 +33,15 @@ def compute(spec: IndexSpec, daily: pd.DataFrame) -> Computed:
     if absent := [spec.series_names[column] for column in np.flatnonzero(np.isnan(values).all(axis=0))]:
         warnings.insert(0, f"There is no value for {', '.join(absent)}, so every day is degraded.")
     return Computed(history, engine.trading_days, tuple(warnings))
+
+
+def require_index(history: History, trading_days: int) -> None:
+    if not len(history):
+        raise InputError(
+            f"{trading_days:,} trading days give no index, with warmup_days = {history.spec.warmup_days} and "
+            "the indicators' windows. Give more days, or lower those in the market file.",
+            table="data",
+        )
 
 
 def history_through(spec: IndexSpec, days: Ints, values: Floats, last_day: int) -> History:

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from models.arrays import Floats, Ints, last_known
 from models.index import aggregation
-from models.index.arrays import Floats, Ints, last_known
 from models.index.history import History
 from models.index.levels import Standing, climb
 from models.index.spec import IndexSpec

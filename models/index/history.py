@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from models.index.arrays import Flags, Floats, Ints
+from models.arrays import Flags, Floats, Ints
 from models.index.levels import LEVELS, threshold_for
 from models.index.spec import IndexSpec
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtr
 
-from models.index.arrays import Floats
+from models.arrays import Floats
 from models.index.merton import distance_to_default
 
 Window = Annotated[int, msgspec.Meta(ge=2, le=2500)]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
-from models.index.arrays import Floats
+from models.arrays import Floats
 
 _TOLERANCE = 1e-13
 _MAX_STEPS = 200

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from models.index.arrays import Floats, Ints
+from models.arrays import Floats, Ints
 
 SIGNIFICANT_DIGITS = 10
 

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.index.arrays import Floats, Ints, day_date, is_weekend
+from models.arrays import Floats, Ints
+from models.index.days import day_date, is_weekend
 from models.index.spec import IndexSpec
 
 # Squares of differences of such values still fit in a double.

@@ -7,7 +7,8 @@ from typing import Annotated, Literal
 import msgspec
 import numpy as np
 
-from models.index.arrays import Floats, Ints, day_number
+from models.arrays import Floats, Ints
+from models.index.days import day_number
 from models.index.indicators import AnyIndicator, Indicator, Merton
 
 Weight = Annotated[float, msgspec.Meta(ge=0, le=1e6)]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from models.index.arrays import Floats, last_known
+from models.arrays import Floats, last_known
 from models.index.indicators import Indicator
 from models.index.percentiles import percentiles, rounded
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from models.arrays import Floats
 from models.errors import InputError
 from models.logit.likelihood import (
     Codes,
     Derivatives,
-    Floats,
     blocks,
     constants_only,
     derivatives,

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from models.arrays import Floats
 from models.logit.fit import fit_multinomial, outcome_codes
 from models.logit.likelihood import (
     Codes,
     Derivatives,
-    Floats,
     blocks,
     constants_only,
     derivatives,

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from models.arrays import Floats
+
 Codes = NDArray[np.intp]
 
 # Rows are taken in blocks that stay in the processor's cache, so cost is linear in their number.

@@ -7,16 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from models.arrays import Floats
 from models.errors import InputError
-from models.mortgage.stages import (
-    DEFAULTED,
-    YEAR,
-    Floats,
-    Flows,
-    Integers,
-    RepeatedRowError,
-    stage_moves,
-)
+from models.mortgage.stages import DEFAULTED, YEAR, Flows, Integers, RepeatedRowError, stage_moves
 from models.wording import listed, row_name
 
 MAX_QUARTERS = 400

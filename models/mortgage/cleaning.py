@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from models.arrays import Floats
 from models.errors import InputError
 from models.mortgage.book import (
     DROP_UP_TO,
@@ -17,7 +18,6 @@ from models.mortgage.book import (
     refuse,
     require,
 )
-from models.mortgage.stages import Floats
 from models.wording import row_name
 
 SEASONING = "quarters_since_origination"

@@ -8,9 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.cluster import KMeans
 
+from models.arrays import Floats
 from models.errors import InputError
 from models.mortgage.cleaning import MAX_LEVELS, SEASONING
-from models.mortgage.stages import Floats, Flows, Integers, share
+from models.mortgage.stages import Flows, Integers, share
 
 MOST_TRIED = 8
 ELBOW_LOANS = 10_000

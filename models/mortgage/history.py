@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from models.arrays import Floats
 from models.mortgage.book import Book
 from models.mortgage.cleaning import SEASONING
 from models.mortgage.model import Start
 from models.mortgage.placement import Placed
-from models.mortgage.stages import STAGES, YEAR, Floats, Flows, share
+from models.mortgage.stages import STAGES, YEAR, Flows, share
 from models.mortgage.transitions import starting_matrix
 
 

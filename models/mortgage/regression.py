@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.special import stdtr
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
+from models.arrays import Floats
 from models.logit import CONSTANT
 from models.mortgage.book import ordinals
-from models.mortgage.stages import Floats
 
 MIN_QUARTERS = 12
 QUARTERS_A_TERM = 6

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from models.arrays import Floats
+
 Integers = NDArray[np.signedinteger[Any]]
 
 STAGES = ("1a", "1b", "2", "3")

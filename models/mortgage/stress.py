@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from models.arrays import Floats
 from models.errors import InputError
 from models.losses import LossPath, project_losses
 from models.macro import append_scenario, require_levels
@@ -12,7 +13,7 @@ from models.mortgage.book import refuse, require
 from models.mortgage.equation import FLOOR, macro_levels
 from models.mortgage.fit import MortgageFit
 from models.mortgage.model import Cluster
-from models.mortgage.stages import STAGES, YEAR, Floats
+from models.mortgage.stages import STAGES, YEAR
 from models.mortgage.transitions import shift_transitions
 
 MAX_SCENARIOS = 50

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from models.arrays import Floats
 from models.mortgage.equation import FLOOR
 from models.mortgage.link import bandwidth, rate_changes
 from models.mortgage.options import MortgageOptions
 from models.mortgage.regression import MIN_QUARTERS, Sample
-from models.mortgage.stages import DEFAULTED, LATE, NEVER_LATE, ONCE_LATE, STAGES, YEAR, Floats, Flows
+from models.mortgage.stages import DEFAULTED, LATE, NEVER_LATE, ONCE_LATE, STAGES, YEAR, Flows
 
 Slopes = tuple[float, float, float]
 

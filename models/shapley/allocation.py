@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from models.arrays import Floats
 from models.errors import InputError
 from models.shapley.checks import check_names, filled, numbers
 from models.shapley.sampled import GRID_ALLOWANCE
 from models.shapley.simulation import MAX_DRAWS, Simulation, simulate
 from models.shapley.solver import MAX_PERMUTATIONS, PRECISION, Method, Solver
-from models.shapley.system import Floats, Shapley, System, Tail
+from models.shapley.system import Shapley, System, Tail
 
 CONFIDENCE = (0.999, 0.995, 0.99)
 MIN_CONFIDENCE, MAX_CONFIDENCE, MAX_LEVELS = 0.5, 0.99999, 10

@@ -7,8 +7,9 @@ from math import comb
 import numpy as np
 from numpy.typing import NDArray
 
+from models.arrays import Floats
 from models.shapley.quadrature import Quadrature
-from models.shapley.system import Floats, Shapley, Tail, tolerant
+from models.shapley.system import Shapley, Tail, tolerant
 
 QUICK_BANKS = 16  # each further bank triples the work
 MAX_BANKS = 20

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.blas import daxpy
 
+from models.arrays import Floats
 from models.shapley.quadrature import Quadrature
-from models.shapley.system import Floats, System, Tail, tolerant
+from models.shapley.system import System, Tail, tolerant
 
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]

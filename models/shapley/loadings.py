@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
 
+from models.arrays import Floats
 from models.errors import InputError
-from models.shapley.system import Floats
 
 MIN_UNIQUENESS = 0.005
 MIN_OBSERVATIONS, MIN_YEARS, GOOD_YEARS = 5, 3, 10

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.special import ndtri
 
-from models.shapley.system import Floats, System
+from models.arrays import Floats
+from models.shapley.system import System
 
 REACH = 9.0  # P(|M| > 9) is 2e-19
 PANEL_TOLERANCE = 1e-13

@@ -7,9 +7,10 @@ from functools import cache
 import numpy as np
 from scipy.stats import qmc
 
+from models.arrays import Floats
 from models.shapley import grid
 from models.shapley.quadrature import Quadrature, thinned
-from models.shapley.system import Floats, Shapley, System, Tail
+from models.shapley.system import Shapley, System, Tail
 
 REPLICATES = 32
 FIRST_POINTS = 4

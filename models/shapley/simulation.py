@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
+from models.arrays import Floats
 from models.shapley import exact
-from models.shapley.system import Floats, System, tolerant
+from models.shapley.system import System, tolerant
 
 PAPER_DRAWS = 2_000_000
 MAX_DRAWS = 50_000_000

@@ -6,9 +6,10 @@ from typing import Literal
 
 import numpy as np
 
+from models.arrays import Floats
 from models.errors import InputError
 from models.shapley import exact, grid, quadrature, sampled
-from models.shapley.system import Floats, Shapley, System, Tail
+from models.shapley.system import Shapley, System, Tail
 
 Method = Literal["auto", "exact", "sampled"]
 

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 from sqlalchemy import Connection, select
 
-from models.index.arrays import Floats
+from models.arrays import Floats
 from repsi.messages import Detail
 from repsi.store.schema import checkpoints
 from repsi.version import VERSION

@@ -9,6 +9,7 @@ from sqlalchemy import Connection, bindparam, func, select
 from repsi.store.schema import outbox
 
 KAFKA = "kafka"
+PAGE = 1000
 
 
 class Letter(NamedTuple):
@@ -32,7 +33,7 @@ _WAITING = (
     .where(outbox.c.lane.in_(bindparam("lanes", expanding=True)))
     .where(outbox.c.id > bindparam("after"))
     .order_by(outbox.c.id)
-    .limit(1000)
+    .limit(PAGE)
 )
 _DELIVERED = outbox.delete().where(outbox.c.id.in_(bindparam("ids", expanding=True)))
 

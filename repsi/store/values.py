@@ -7,7 +7,7 @@ import numpy as np
 from sqlalchemy import Connection, Executable, Table, select
 from sqlalchemy.dialects import postgresql, sqlite
 
-from models.index.arrays import Floats, Ints
+from models.arrays import Floats, Ints
 from repsi.store.schema import daily_tallies, daily_values
 
 _DOUBLE = np.dtype("<f8")

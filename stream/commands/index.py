@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from models.errors import InputError
-from models.index.compute import compute
+from models.index.compute import compute, require_index
 from repsi.market import load_market
 from repsi.output import write_csv, write_text
 from repsi.tables import ReadOptions, parse_sources
@@ -44,12 +44,10 @@ def command(
     for warning in computed.warnings:
         say(f"warning: {warning}")
     history = computed.history
-    if not len(history):
-        raise InputError(
-            f"{', '.join(data)}: {computed.trading_days:,} trading days give no index, with warmup_days = "
-            f"{market.warmup_days} and the indicators' windows. "
-            f"Give more days, or lower those in {market_file}."
-        )
+    try:
+        require_index(history, computed.trading_days)
+    except InputError as error:
+        raise InputError(f"{', '.join(data)}: {error}") from None
     frame = history.index_frame()
     write_csv(frame, out)
     if alerts is not None:

@@ -10,7 +10,8 @@ import msgspec
 import numpy as np
 from sqlalchemy import Connection
 
-from models.index.arrays import Floats, Ints, day_date
+from models.arrays import Floats, Ints
+from models.index.days import day_date
 from models.index.screening import SetAside, bounds, screen
 from repsi.market import Market
 from repsi.messages import moment

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 from sqlalchemy import Connection
 
-from models.index.arrays import day_date, day_number
+from models.index.days import day_date, day_number
 from models.index.engine import Engine
 from models.index.history import History
 from models.index.levels import LEVELS

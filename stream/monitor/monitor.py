@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import Connection
 
-from models.index.arrays import day_date, day_number
+from models.index.days import day_date, day_number
 from repsi.market import Market
 from repsi.messages import Tick
 from repsi.status import MarketState

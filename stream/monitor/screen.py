@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from models.index import screening
-from models.index.arrays import day_date, day_number, is_weekend
+from models.index.days import day_date, day_number, is_weekend
 from repsi.market import Market
 from repsi.messages import Rejection, Tick, moment
 from stream.monitor.decoding import KEPT_CHARACTERS, Malformed, Unreadable, as_text, decode

@@ -11,8 +11,8 @@ import pandas as pd
 from aiohttp import web
 from sqlalchemy import Connection
 
-from models.index.arrays import day_number
 from models.index.compute import history_through
+from models.index.days import day_number
 from repsi.market import Market
 from repsi.messages import Detail, detail
 from repsi.output import csv_text

@@ -1,0 +1,13 @@
+"""The array types that all models use, and a search along one."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+def last_known(known: Flags) -> Ints:
+    """For each place, the latest one up to it that is known, or −1."""
+    return np.maximum.accumulate(np.where(known, np.arange(len(known)), -1))
