@@ -28,14 +28,18 @@ def segment_means(percentiles: Floats, membership: Floats) -> Floats:
 
 def covariances(segments: Floats, before: Floats, decay: float) -> Floats:
     """Σ ← λΣ + (1 − λ)dd′ for each day, with d = x − 0.5, and 0 for an absent segment."""
-    deviations = segments - 0.5
+    # With the day innermost in memory, every step from here on runs along long rows.
+    deviations = np.subtract(segments, 0.5, order="F")
     deviations[np.isnan(segments)] = 0.0
-    result: Floats = ((1 - decay) * deviations)[:, :, None] * deviations[:, None, :]
+    result: Floats = np.multiply((1 - decay) * deviations[:, :, None], deviations[:, None, :], order="F")
     result[0] += decay * before
     if len(result) > 1:
         # The recursion is a bidiagonal system, which LAPACK solves day after day.
         bands = np.broadcast_to([[1.0], [-decay]], (2, len(result)))
-        result = dtbtrs(bands, result.reshape(len(result), -1), uplo="L", diag="U")[0].reshape(result.shape)
+        columns = result.reshape((len(result), -1), order="F")
+        result = dtbtrs(bands, columns, uplo="L", diag="U", overwrite_b=True)[0].reshape(
+            result.shape, order="F"
+        )
     return result
 
 
@@ -44,9 +48,10 @@ def correlations(covariance: Floats) -> Floats:
     variance = covariance.diagonal(0, 1, 2)
     inverse = 1 / np.sqrt(variance)
     inverse[variance < FLAT_VARIANCE] = 0.0
-    result: Floats = np.multiply(covariance, inverse[:, :, None] * inverse[:, None, :], order="C")
+    result: Floats = np.multiply(inverse[:, :, None], inverse[:, None, :], order="F")
+    result *= covariance
     np.maximum(np.minimum(result, 1.0, out=result), -1.0, out=result)
-    result.reshape(len(result), -1)[:, :: result.shape[1] + 1] = 1.0
+    result.reshape((len(result), -1), order="F")[:, :: result.shape[1] + 1] = 1.0
     return result
 
 

@@ -37,7 +37,7 @@ class Engine:
     def close(self, days: Ints, values: Floats) -> History:
         """Closes these days, which follow all earlier ones. Days without any value are no trading days."""
         trading = ~np.isnan(values).all(axis=1)
-        days, values = days[trading], values[trading]
+        days, values = days[trading], np.asfortranarray(values[trading])
         if not len(days):
             return self._nothing()
         with np.errstate(all="ignore"):
@@ -108,7 +108,7 @@ class Engine:
         steps = climb(
             self.standing,
             columns[1].tolist(),
-            columns[-1].tolist(),
+            zip(*columns[-1].T.tolist(), strict=True),
             spec.persistence_days,
             spec.cooldown_days,
         )
@@ -123,7 +123,10 @@ class Engine:
 
 def _carry_forward(shown: Floats, ranks: Floats, before: Floats) -> tuple[Floats, Floats, Floats]:
     """For each day: an indicator's latest value, its percentile, and the trading days since."""
-    source = last_known(~np.isnan(ranks))
+    missing = np.isnan(ranks)
+    if not missing.any():
+        return shown, ranks, np.zeros(len(ranks))
+    source = last_known(~missing)
     ages = np.arange(len(ranks), dtype=np.float64) - source
     ages[source < 0] += before[2]
     # Source −1, a value from before these days, finds what is appended.

@@ -6,12 +6,15 @@ from numpy.typing import NDArray
 from models.arrays import Floats, Ints
 
 SIGNIFICANT_DIGITS = 10
+_LEAST_EXPONENT = -291
+_SCALES = np.array(
+    [float(f"1e{SIGNIFICANT_DIGITS - 1 - exponent}") for exponent in range(_LEAST_EXPONENT, 309)]
+)
 
 
 def rounded(values: Floats) -> Floats:
     """To 10 significant digits, so that 6.27 − 6.09 ties with 0.18."""
-    exponent = np.floor(np.log10(np.maximum(np.abs(values), 1e-290)))
-    scale = 10.0 ** (SIGNIFICANT_DIGITS - 1 - exponent)
+    scale = _SCALES[(np.log10(np.maximum(np.abs(values), 1e-290)) - _LEAST_EXPONENT).astype(np.intp)]
     # Powers of ten up to 1e22 are exact, so one division gives the double nearest to the decimal.
     result: Floats = np.rint(values * scale) / scale
     return result

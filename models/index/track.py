@@ -23,13 +23,13 @@ class Track:
 
     def advance(self, values: Floats) -> tuple[Floats, Floats]:
         """Takes closed days by series; gives each day's value and percentile, or NaN."""
-        inputs = values[:, self.columns].T.copy()
+        inputs = values.T[self.columns]
         for row, before in self._held.items():
             known = np.concatenate(([before], inputs[row]))
             inputs[row] = known[last_known(~np.isnan(known))[1:].clip(0)]
             self._held[row] = float(inputs[row, -1])
         days = np.flatnonzero(~np.isnan(inputs).any(axis=0))
-        window = np.concatenate((self._window[:, :-1], inputs[:, days]), axis=1)
+        window = np.concatenate((self._window[:, :-1], inputs.take(days, axis=1)), axis=1)
         span = self._indicator.span
         tail = window[:, max(0, window.shape[1] - span + 1) :]
         self._window = np.ascontiguousarray(np.concatenate((tail, self._window[:, -1:]), axis=1))
