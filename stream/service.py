@@ -7,12 +7,15 @@ import sys
 from collections.abc import AsyncIterator, Collection, Mapping
 from dataclasses import dataclass
 
+from sqlalchemy.exc import DBAPIError
+
+from models.errors import InputError
 from repsi import access, webhooks
 from repsi.broker import DEFAULT_PARTITIONS, Broker
 from repsi.delivery import Courier, Receiver, Topics
 from repsi.market import Market
 from repsi.options import LOOPBACK
-from repsi.store.database import open_database
+from repsi.store.database import cause, open_database
 from repsi.store.outbox import KAFKA
 from stream.embedded import Embedded
 from stream.intake import Intake
@@ -62,10 +65,13 @@ async def running(markets: Mapping[str, Market], settings: Settings) -> AsyncIte
     if settings.broker is not None:
         receivers[KAFKA] = Topics(settings.broker)
     database = open_database(settings.db)
-    for market in markets.values():
-        register(database, market, rewrite_history=settings.rewrite_history)
     monitor = Monitor(database, markets, audience, settings.clock)
-    intake = _intake(monitor, audience, settings)
+    try:
+        for market in markets.values():
+            register(database, market, rewrite_history=settings.rewrite_history)
+        intake = _intake(monitor, audience, settings)
+    except DBAPIError as error:
+        raise InputError(f"cannot write to the store: {cause(error)}. Mend that, and start again.") from None
     couriers = {name: Courier(database, name, receiver, intake.lanes) for name, receiver in receivers.items()}
 
     def wake(destinations: Collection[str]) -> None:

@@ -26,7 +26,15 @@ _POSTGRES_DEFAULTS = {
     "keepalives_interval": "5",
 }
 # A frozen process must not hold its row locks for ever, nor may others wait for them for ever.
-_POSTGRES_SESSION = "SET idle_in_transaction_session_timeout = '20s'; SET lock_timeout = '30s'"
+FROZEN_SECONDS = 20
+_LOCK_TIMEOUT = "55P03"
+# PostgreSQL's own idle timeout misses a client that freezes halfway through a batch of statements.
+_END_FROZEN = text(
+    "SELECT pg_terminate_backend(pid) FROM pg_stat_activity "
+    "WHERE datname = current_database() AND usename = current_user AND application_name = 'repsi' "
+    "AND backend_xid IS NOT NULL AND wait_event = 'ClientRead' "
+    "AND state_change < now() - make_interval(secs => :seconds)"
+)
 
 
 class Database:
@@ -50,11 +58,17 @@ class Database:
     @contextmanager
     def write(self) -> Iterator[Connection]:
         """A transaction that commits at the end of the block."""
-        with self._writing, self.engine.begin() as connection:
-            if connection.dialect.name == "sqlite":
-                # SQLite waits for the write lock only when it is asked for before the first read.
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
-            yield connection
+        try:
+            with self._writing, self.engine.begin() as connection:
+                if connection.dialect.name == "sqlite":
+                    # SQLite waits for the write lock only when it is asked for before the first read.
+                    connection.exec_driver_sql("BEGIN IMMEDIATE")
+                yield connection
+        except DBAPIError as error:
+            if getattr(error.orig, "sqlstate", None) == _LOCK_TIMEOUT:
+                with self.engine.begin() as connection:
+                    connection.execute(_END_FROZEN, {"seconds": FROZEN_SECONDS})
+            raise
 
     def close(self) -> None:
         self.engine.dispose()
@@ -122,7 +136,11 @@ def _engine(url: URL) -> Engine:
             raise InputError(
                 "PostgreSQL needs its driver: install repsi with the `postgres` extra."
             ) from None
-        statements = [_POSTGRES_SESSION]
+        statements = [
+            "SET application_name = 'repsi'",
+            f"SET idle_in_transaction_session_timeout = '{FROZEN_SECONDS}s'",
+            f"SET lock_timeout = '{FROZEN_SECONDS + 2}s'",
+        ]
 
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _record: Any) -> None:

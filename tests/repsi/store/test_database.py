@@ -4,6 +4,7 @@ from contextlib import closing
 
 import pytest
 from sqlalchemy import select
+from sqlalchemy.exc import OperationalError
 
 from models.errors import InputError
 from repsi.store import database as module
@@ -57,3 +58,22 @@ def test_an_unreachable_database_is_named_without_its_password():
     with pytest.raises(InputError, match="cannot open the store") as caught:
         open_database(f"postgresql://desk:hunter2secret@127.0.0.1:{free_port()}/repsi")
     assert "hunter2secret" not in str(caught.value)
+
+
+def test_a_writer_frozen_halfway_through_a_batch_loses_its_locks(postgres, monkeypatch):
+    monkeypatch.setattr(module, "FROZEN_SECONDS", 1)
+    address, update = postgres.new_database(), "UPDATE repsi_format SET version = version"
+    frozen, heir = (open_database(address) for _ in range(2))
+    raw = frozen.engine.raw_connection()
+    wire = raw.driver_connection.pgconn
+    wire.enter_pipeline_mode()
+    for statement in ("BEGIN", update):
+        wire.send_query_params(statement.encode(), None)
+    wire.send_flush_request()
+    wire.flush()
+    assert [wire.get_result() for _ in range(3)][-1].command_tuples == 1
+    with pytest.raises(OperationalError, match="lock timeout"), heir.write() as connection:
+        connection.exec_driver_sql(update)
+    with heir.write() as connection:
+        assert connection.exec_driver_sql(update).rowcount == 1
+    raw.invalidate()

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import re
 import signal
 from contextlib import closing
 from pathlib import Path
@@ -62,8 +63,9 @@ def test_a_frozen_worker_wakes_after_it_has_lost_its_partitions(rig, step):
     rig.send(600)
     rig.settle(heir)
     sleeper.process.send_signal(signal.SIGCONT)
-    noticed = "another worker has written" if step == "received" else "the store cannot be used"
-    wait_for(lambda: noticed in sleeper.log, "the woken worker's write to fail")
+    # Its compare-and-set fails or, if it froze in a transaction, its session has been ended.
+    noticed = re.compile("another worker has written|the store cannot be used")
+    wait_for(lambda: noticed.search(sleeper.log), "the woken worker's write to fail")
     rig.send()
     rig.verify(sleeper)
 
