@@ -6,11 +6,10 @@ BIN := .venv/bin
 demo: .venv/.installed
 	$(BIN)/repsi demo
 
-# The tests start many processes, which compiled files spare a second each.
-# Two test processes: each starts its own Kafka and PostgreSQL, and more of those gain little.
+# The tests start many processes, so Python must be free to keep its compiled files. They also wait a lot,
+# so three run at once even on two cores; each starts its own Kafka and PostgreSQL.
 test: .venv/.installed-dev
-	$(BIN)/python -m compileall -q models repsi stream batch
-	$(BIN)/pytest -n 2 --dist worksteal --durations 10
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 3 --dist worksteal --durations 10
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -36,5 +35,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/pip install --constraint constraints.txt --editable ".[postgres,dev]"
+	$(BIN)/pip install --no-compile --constraint constraints.txt --editable ".[postgres,dev]"
 	touch $@ .venv/.installed
