@@ -48,20 +48,20 @@ def ready_indicators(market, daily):
     return pd.DataFrame(history.indicator_values, history.dates, names), IndexSpec(segments=segments)
 
 
-def update_seconds(market, daily, columns):
-    """The mean time of a provisional update, over ticks for each of these series in turn."""
+def updates(market, daily, columns):
+    """A function that makes one provisional update for each of these series in turn, and how many that is."""
     days, values = daily_arrays(market, daily)
     engine = Engine(market)
     engine.close(days[:-1], values[:-1])
     today, moves = values[-1].tolist(), itertools.cycle((1.001, 0.998, 1.001))
-    columns = list(columns) * 20
+    columns = list(columns) * (200 // len(columns))
 
-    def updates():
+    def work():
         for column in columns:
             today[column] *= next(moves)
             engine.provisional(int(days[-1]), today)
 
-    return best_seconds(updates, 9) / len(columns)
+    return work, len(columns)
 
 
 def measure():
@@ -74,29 +74,32 @@ def measure():
     )
     np.testing.assert_allclose(compute(levels, indicators).history.values, by_hand(*inputs)[500:], atol=1e-9)
 
-    baseline = best_seconds(lambda: by_hand(*inputs), 15)
-    yield Figure("by hand in pandas, 15 ready indicators × 6,500 days", f"{baseline * 1e3:.0f} ms")
-    ours = best_seconds(lambda: compute(levels, indicators), 15)
-    measured = f"{ours * 1e3:.0f} ms, {ours / baseline:.2f} × pandas"
-    yield Figure("whole history from the same indicators, with alerts", measured, "≤ 1 ×", ours <= baseline)
-    raw = best_seconds(lambda: compute(market, daily), 15)
-    yield Figure(
-        "whole history from 21 raw series, Merton included",
-        f"{raw * 1e3:.0f} ms, {raw / baseline:.2f} × pandas",
-    )
+    every, lengths = range(len(market.series_names)), (650, DAYS, 5 * DAYS)
+    cases = {
+        "pandas": (lambda: by_hand(*inputs), 1),
+        "ready": (lambda: compute(levels, indicators), 1),
+        "raw": (lambda: compute(market, daily), 1),
+        "merton": updates(market, daily, [market.series_names.index("risk_free_rate")]),
+    } | {days: updates(market, simulated(days), every) for days in lengths}
+    # The cases take turns, so that a slow spell of the machine falls on all of them.
+    rounds = [
+        {name: best_seconds(work, 1) / count for name, (work, count) in cases.items()} for _ in range(25)
+    ]
+    best = {name: min(times[name] for times in rounds) for name in cases}
+    baseline = best["pandas"]
 
-    every = range(len(market.series_names))
-    for days in (650, DAYS, 5 * DAYS):
-        seconds = update_seconds(market, simulated(days), every)
-        measured = f"{seconds * 1e6:.0f} µs, {baseline / seconds:.0f} × faster"
-        yield Figure(
-            f"provisional update after {days:,} days, mean over all series",
-            measured,
-            "≥ 200 ×",
-            baseline >= 200 * seconds,
-        )
-    seconds = update_seconds(market, daily, [market.series_names.index("risk_free_rate")])
+    def whole(name):
+        return f"{best[name] * 1e3:.0f} ms, {best[name] / baseline:.2f} × pandas"
+
+    def update(name):
+        return f"{best[name] * 1e6:.0f} µs, {baseline / best[name]:.0f} × faster"
+
+    yield Figure("by hand in pandas, 15 ready indicators × 6,500 days", f"{baseline * 1e3:.0f} ms")
     yield Figure(
-        "the slowest tick, which solves both Merton models",
-        f"{seconds * 1e6:.0f} µs, {baseline / seconds:.0f} × faster",
+        "whole history from the same, with alerts", whole("ready"), "≤ 1 ×", best["ready"] <= baseline
     )
+    yield Figure("whole history from 21 raw series, Merton included", whole("raw"))
+    for days in lengths:
+        what = f"provisional update after {days:,} days, mean over all series"
+        yield Figure(what, update(days), "≥ 200 ×", baseline >= 200 * best[days])
+    yield Figure("the slowest tick, which solves both Merton models", update("merton"))

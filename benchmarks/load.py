@@ -110,7 +110,7 @@ class Desk:
         done, deadline = 0, time.monotonic() + 600
         while done < messages:
             assert time.monotonic() < deadline, f"stuck at {done} of {messages} messages"
-            time.sleep(0.02)
+            time.sleep(0.1)
             with self.database.read() as connection:
                 done = sum(position.next_offset for position in offsets.load(connection, self.topic).values())
             yield time.perf_counter(), done

@@ -46,8 +46,8 @@ def decode(body: bytes) -> Sequence[Tick | Malformed]:
     except (msgspec.DecodeError, RecursionError, UnicodeDecodeError):
         _check_depth(body)
         return [_tick(item) for item in _within_limit(_loosely(body))]
-    # Plain ticks have one brace each; only a message with more can be nested.
-    if body.count(b"{") + body.count(b"[") > len(found) + 1:
+    # Plain ticks have one brace each and no bracket; only a message with more can be nested.
+    if body.find(b"[", 1) > 0 or body.count(b"{") > len(found):
         _check_depth(body)
     return _within_limit(found)
 

@@ -123,7 +123,7 @@ class Ledger:
             entry.overruled += singles
         elif singles:
             tally.add(self._rules[series], singles)
-            entry.newest_stamp = max(entry.newest_stamp, *map(STAMP, singles))
+            entry.newest_stamp = max(entry.newest_stamp, max(map(STAMP, singles)))
         return tally
 
     def _correct(self, connection: Connection, tally: Tally, dated: Dated, now: float) -> None:

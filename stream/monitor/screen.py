@@ -111,7 +111,7 @@ class Screen:
         # Ticks in a row mostly share their market and often their time, so both are looked up on change.
         name = text = None
         for position, tick in enumerate(result.items):
-            if isinstance(tick, Malformed):
+            if not isinstance(tick, Tick):
                 result.rejected.append(self._rejection(position, "malformed", *tick))
                 continue
             try:
