@@ -34,6 +34,7 @@ SMALLEST_PENALTY = 1e-3
 # A step's squared length in standard errors, below which it is the last.
 TOLERANCE = 1e-4
 MAX_STEPS = 60
+HESSIAN_ROWS = 500_000
 
 
 @dataclass(frozen=True)
@@ -177,7 +178,12 @@ class _Path:
         return total.reshape(fits, -1)
 
     def _hessians(self) -> list[Floats]:
-        parts = [derivatives(self.design[:, r], self.outcome[r], self.beta[-1]).hessian for r in self.folds]
+        # These only shape the steps; the gradients, from every row, decide where they end.
+        stride = max(1, len(self.outcome) // HESSIAN_ROWS)
+        some = [slice(fold.start, fold.stop, stride) for fold in self.folds]
+        parts = [
+            stride * derivatives(self.design[:, r], self.outcome[r], self.beta[-1]).hessian for r in some
+        ]
         whole = np.sum(parts, axis=0)
         return [*(whole - part for part in parts), whole]
 

@@ -7,7 +7,7 @@ from scipy.special import softmax
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
 
-from models.logit import SeparationError
+from models.logit import SeparationError, lasso
 from models.logit.lasso import assign_folds, select_terms
 
 
@@ -75,3 +75,12 @@ def test_a_separating_term_has_a_finite_path_but_cannot_be_kept():
     assert np.isfinite(select_terms(x, x.a > 1, np.arange(300)).path).all()
     with pytest.raises(SeparationError):
         select_terms(x, x.a > 1, np.arange(300), keep=["a"])
+
+
+def test_hessians_from_some_of_the_rows_lead_to_the_same_path(monkeypatch):
+    x, outcome = draw(1, 6000)
+    exact = select_terms(x, outcome, np.arange(len(x)))
+    monkeypatch.setattr(lasso, "HESSIAN_ROWS", 1200)
+    thinned = select_terms(x, outcome, np.arange(len(x)))
+    np.testing.assert_allclose(thinned.path, exact.path, atol=2e-4)
+    assert thinned.terms == exact.terms
