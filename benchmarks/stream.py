@@ -79,7 +79,7 @@ def measure():
             "SQLite": lambda name: str(folder / f"{name}.db"),
             "PostgreSQL": lambda _: postgres.new_database(),
         }
-        for size, ticks, share in ((1, 200_000, 0.7), (500, 4_000_000, 0.3)):
+        for size, ticks, share in ((1, 100_000, 0.7), (500, 4_000_000, 0.3)):
             desks = {name: Desk(folder, kafka, new(size)).store_history() for name, new in stores.items()}
             source = desks["SQLite"]
             messages = source.produce(source.live_messages(ticks, size))
