@@ -160,7 +160,8 @@ class _Path:
         step = _newton_step(beta.ravel(), self.gradients[fit], hessian, self._weights(fit, penalty))
         beta += step.reshape(beta.shape)
         self.gradients[fit] += hessian @ step
-        return float(step @ hessian @ step)
+        # Without the ridge, a wild step along a direction that this Hessian misses would have length 0.
+        return float(step @ _with_ridge(hessian) @ step)
 
     def _weights(self, fit: int, penalty: float) -> Floats:
         return np.where(self.penalised, penalty * self.rows[fit], 0.0)
@@ -180,15 +181,19 @@ class _Path:
     def _hessians(self) -> list[Floats]:
         # These only shape the steps; the gradients, from every row, decide where they end.
         stride = max(1, len(self.outcome) // HESSIAN_ROWS)
-        some = [slice(fold.start, fold.stop, stride) for fold in self.folds]
-        parts = [
-            stride * derivatives(self.design[:, r], self.outcome[r], self.beta[-1]).hessian for r in some
-        ]
+        parts = []
+        for fold in self.folds:
+            # Whole blocks, since every second row of a balanced panel is only every second year.
+            some = list(blocks(fold.start, fold.stop))[::stride]
+            taken = sum(rows.stop - rows.start for rows in some) / (fold.stop - fold.start)
+            parts.append(self._derivatives(some, self.beta[-1]).hessian / taken)
         whole = np.sum(parts, axis=0)
         return [*(whole - part for part in parts), whole]
 
     def _training(self, fit: int, beta: Floats) -> Derivatives:
-        used = [rows for fold, rows in enumerate(self.folds) if fold != fit]
+        return self._derivatives([rows for fold, rows in enumerate(self.folds) if fold != fit], beta)
+
+    def _derivatives(self, used: list[slice], beta: Floats) -> Derivatives:
         return reduce(add, (derivatives(self.design[:, rows], self.outcome[rows], beta) for rows in used))
 
     def _solve_alone(self, fit: int, beta: Floats, penalty: float) -> Floats:
@@ -208,13 +213,17 @@ class _Path:
         return flat.reshape(beta.shape)
 
 
+def _with_ridge(hessian: Floats) -> Floats:
+    """Solvable also where terms are collinear. The ridge shortens a step but does not move the optimum."""
+    return hessian + np.eye(len(hessian)) * (1e-9 * float(hessian.diagonal().max()) + 1e-12)
+
+
 def _newton_step(beta: Floats, gradient: Floats, hessian: Floats, weights: Floats) -> Floats:
     """The d that minimises g·d + ½ d′Hd + Σ w|β + d|, by an active-set search.
 
-    Coordinate descent would crawl here: macro terms are close to collinear, or outnumber the years. The
-    small ridge keeps such systems solvable; it shortens a step but does not move the optimum.
+    Coordinate descent would crawl here: macro terms are close to collinear, or outnumber the years.
     """
-    curvature = hessian + np.eye(len(beta)) * (1e-9 * hessian.diagonal().max() + 1e-12)
+    curvature = _with_ridge(hessian)
     target = curvature @ beta - gradient
     x, sign = beta.copy(), np.sign(beta)
     active = (x != 0) | (weights == 0)

@@ -7,7 +7,7 @@ from scipy.special import softmax
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
 
-from models.logit import SeparationError, lasso
+from models.logit import SeparationError, lasso, likelihood
 from models.logit.lasso import assign_folds, select_terms
 
 
@@ -81,6 +81,19 @@ def test_hessians_from_some_of_the_rows_lead_to_the_same_path(monkeypatch):
     x, outcome = draw(1, 6000)
     exact = select_terms(x, outcome, np.arange(len(x)))
     monkeypatch.setattr(lasso, "HESSIAN_ROWS", 1200)
+    monkeypatch.setattr(likelihood, "BLOCK", 128)
     thinned = select_terms(x, outcome, np.arange(len(x)))
     np.testing.assert_allclose(thinned.path, exact.path, atol=2e-4)
     assert thinned.terms == exact.terms
+
+
+def test_a_term_that_the_hessians_rows_miss_is_still_fitted(monkeypatch):
+    rng, row = np.random.default_rng(4), np.arange(2000)
+    x = pd.DataFrame({"a": rng.normal(size=2000), "b": (row % 2 == 1) & (row % 200 >= 100)})
+    y = rng.logistic(size=2000) < -3 + x.a + 2 * x.b
+    exact = select_terms(x, y, row // 200)
+    monkeypatch.setattr(lasso, "HESSIAN_ROWS", 1000)
+    monkeypatch.setattr(likelihood, "BLOCK", 100)
+    thinned = select_terms(x, y, row // 200)
+    np.testing.assert_allclose(thinned.path, exact.path, atol=2e-4)
+    np.testing.assert_allclose(thinned.loss, exact.loss, rtol=1e-4)
