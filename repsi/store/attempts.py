@@ -13,18 +13,8 @@ from typing import Any
 from sqlalchemy import Connection, Row, func, select
 
 from repsi.store.database import insert
-from repsi.store.runs import (
-    FAILED,
-    RUNNING,
-    STOPPED,
-    SUCCEEDED,
-    jobs,
-    now,
-    result_couriers,
-    run_files,
-    run_pieces,
-    runs,
-)
+from repsi.store.runs import FAILED, RUNNING, STOPPED, SUCCEEDED, now
+from repsi.store.schema import jobs, result_couriers, run_files, run_pieces, runs
 
 LEASE_SECONDS = 30.0
 MAX_RETRY_SECONDS = 86_400.0

@@ -1,9 +1,10 @@
 """Opens the store, checks its format, and hands out transactions."""
 
+import sqlite3
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,10 @@ from repsi.store.schema import FORMAT_VERSION, metadata, store_format
 MIGRATIONS: dict[int, Callable[[Connection], None]] = {}
 
 _SETUP_LOCK = 0x7265707369
+_BUSY_SECONDS = 30
 _POSTGRES_DEFAULTS = {
+    # In a SQL_ASCII database, which initdb makes in the C locale, psycopg would give bytes for text.
+    "client_encoding": "utf8",
     "connect_timeout": "5",
     "tcp_user_timeout": "20000",
     "keepalives_idle": "10",
@@ -88,7 +92,7 @@ def cause(error: Exception) -> str:
 def open_database(address: str) -> Database:
     """Opens a SQLite file or a database URL, and creates or migrates its tables."""
     url = _url(address)
-    database = Database(_engine(url))
+    database = Database(_sqlite_engine(url) if url.drivername == "sqlite" else _postgres_engine(url))
     try:
         with database.write() as connection:
             _prepare(connection, url)
@@ -121,38 +125,49 @@ def _url(address: str) -> URL:
     raise InputError("--db takes a SQLite file, or an address like postgresql://USER@HOST:5432/NAME.")
 
 
-def _engine(url: URL) -> Engine:
-    if url.drivername == "sqlite":
-        if url.database in (None, "", ":memory:"):
-            raise InputError("--db must name a file: a store in memory would lose every tick on a restart.")
-        engine = create_engine(
-            url, connect_args={"timeout": 30, "isolation_level": None}, hide_parameters=True
-        )
-        statements = ["PRAGMA journal_mode = WAL", "PRAGMA synchronous = FULL"]
-    else:
-        try:
-            engine = create_engine(url, pool_pre_ping=True, hide_parameters=True)
-        except ImportError:
-            raise InputError(
-                "PostgreSQL needs its driver: install repsi with the `postgres` extra."
-            ) from None
-        statements = [
-            "SET application_name = 'repsi'",
-            f"SET idle_in_transaction_session_timeout = '{FROZEN_SECONDS}s'",
-            f"SET lock_timeout = '{FROZEN_SECONDS + 2}s'",
-        ]
+def _sqlite_engine(url: URL) -> Engine:
+    if url.database in (None, "", ":memory:"):
+        raise InputError("--db must name a file: a store in memory would lose every tick on a restart.")
+    options = {"timeout": _BUSY_SECONDS, "isolation_level": None}
+    engine = create_engine(url, connect_args=options, hide_parameters=True)
 
     @event.listens_for(engine, "connect")
-    def configure(connection: Any, _record: Any) -> None:
-        for statement in statements:
-            connection.execute(statement)
+    def configure(connection: sqlite3.Connection, _record: Any) -> None:
+        connection.execute("PRAGMA synchronous = FULL")
+        # SQLite does not wait for the lock that turns a new file to WAL, which two processes may both want.
+        deadline = time.monotonic() + _BUSY_SECONDS
+        while True:
+            try:
+                connection.execute("PRAGMA journal_mode = WAL").close()
+                return
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                    raise
+                time.sleep(0.01)
+
+    return engine
+
+
+def _postgres_engine(url: URL) -> Engine:
+    try:
+        from repsi.store.postgres import BoundedConnection
+    except ImportError:
+        raise InputError("PostgreSQL needs its driver: install repsi with the `postgres` extra.") from None
+    engine = create_engine(url, pool_pre_ping=True, hide_parameters=True)
+
+    @event.listens_for(engine, "do_connect")
+    def connect(_dialect: Any, _record: Any, arguments: Any, options: Any) -> BoundedConnection:
+        connection = BoundedConnection.connect(*arguments, **options)
+        connection.execute("SET application_name = 'repsi'")
+        connection.execute(f"SET idle_in_transaction_session_timeout = '{FROZEN_SECONDS}s'")
+        connection.execute(f"SET lock_timeout = '{FROZEN_SECONDS + 2}s'")
         connection.commit()
+        return connection
 
     return engine
 
 
 def _prepare(connection: Connection, url: URL) -> None:
-    import_module("repsi.store.runs")  # It adds its tables to the metadata, and imports this module.
     if connection.dialect.name == "postgresql":
         connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": _SETUP_LOCK})
     present = set(inspect(connection).get_table_names())

@@ -1,4 +1,4 @@
-"""The tables of the live side. Times are seconds since 1970 (UTC); `runs` adds the refit side's tables."""
+"""The store's tables: the live side's, then the refit side's. Times are seconds since 1970 (UTC)."""
 
 from sqlalchemy import (
     BigInteger,
@@ -156,4 +156,72 @@ outbox = Table(
     Index("outbox_by_destination", "destination", "id"),
     # Without this SQLite reuses the ids of delivered rows, and a slow courier could delete a new one.
     sqlite_autoincrement=True,
+)
+
+jobs = Table(
+    "jobs",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("model", Text, nullable=False),
+    Column("file", Text, nullable=False),
+    Column("out", Text, comment="where a scheduler keeps this job's run folders"),
+    Column("schedule", Text),
+    Column("timezone", Text),
+    Column("follows", Text),
+    Column("topic_prefix", Text, comment="set if the job's scheduler has a broker"),
+    Column("time_limit", Double, nullable=False, default=0),
+    Column("retries", Integer, nullable=False, default=0),
+    Column("retry_delay", Double, nullable=False, default=0),
+    Column("next_firing", Double, comment="of the schedule"),
+    Column("pending_at", Double, comment="when a run outside the schedule is wanted"),
+    Column("pending_reason", Text),
+    Column("owed_since", Double, comment="when the oldest run that has not succeeded was due"),
+    Column("retries_used", Integer, nullable=False, default=0),
+    Column("failures", Integer, nullable=False, default=0),
+    Column("failures_in_a_row", Integer, nullable=False, default=0),
+    Column("latest_run", Text),
+    Column("good_run", Text),
+    Column("failed_run", Text, comment="the latest failure, until a run succeeds"),
+    Column("lease_until", Double, comment="set while latest_run holds the job"),
+)
+
+runs = Table(
+    "runs",
+    metadata,
+    Column("run_id", Text, primary_key=True),
+    Column("job", Text, nullable=False),
+    Column("reason", Text, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("host", Text, nullable=False),
+    Column("started", Double, nullable=False),
+    Column("finished", Double),
+    Column("error", Text),
+    Column("folder", Text),
+    Column("result", Text, comment="result.json"),
+    Index("runs_by_job", "job", "started"),
+)
+
+# A file is a list of pieces, each kept once: so all reports share one copy of the chart library.
+run_files = Table(
+    "run_files",
+    metadata,
+    Column("run_id", Text, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("position", Integer, primary_key=True),
+    Column("sha256", Text, nullable=False),
+)
+
+run_pieces = Table(
+    "run_pieces",
+    metadata,
+    Column("sha256", Text, primary_key=True),
+    Column("content", LargeBinary, nullable=False, comment="zlib"),
+)
+
+result_couriers = Table(
+    "result_couriers",
+    metadata,
+    Column("destination", Text, primary_key=True),
+    Column("holder", Text, nullable=False),
+    Column("lease_until", Double, nullable=False),
 )

@@ -21,7 +21,7 @@ from models.errors import InputError
 from repsi import charts
 from repsi.broker import MAX_MESSAGE_BYTES
 from repsi.report import Chart, Section
-from repsi.store import attempts, outbox, runs
+from repsi.store import attempts, outbox, runs, schema
 from tests.batch import toy
 from tests.batch.desk import Desk
 from tests.support import wait_for
@@ -107,7 +107,7 @@ def test_reports_come_back_whole_and_share_the_chart_library(steps, monkeypatch)
                 == (steps.folder / "runs" / run_id / "report.html").read_bytes()
             )
             assert runs.run_file(connection, "no\0such run") is None
-            sizes.append(connection.scalar(select(func.sum(func.length(runs.run_pieces.c.content)))))
+            sizes.append(connection.scalar(select(func.sum(func.length(schema.run_pieces.c.content)))))
     assert sizes[1] - sizes[0] < 20_000 < sizes[0]
 
 

@@ -1,7 +1,11 @@
+import os
+import signal
 import sqlite3
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
+import psycopg
 import pytest
 from sqlalchemy import select
 from sqlalchemy.exc import OperationalError
@@ -22,6 +26,45 @@ def test_workers_that_start_together_create_the_store_once(db):
     with ThreadPoolExecutor(4) as pool:
         opened = list(pool.map(open_database, [db] * 4))
     assert [stored_version(database) for database in opened] == [FORMAT_VERSION] * 4
+
+
+def test_a_new_file_that_another_process_holds_is_waited_for(tmp_path):
+    other = sqlite3.connect(tmp_path / "repsi.db", isolation_level=None, check_same_thread=False)
+    other.execute("BEGIN IMMEDIATE")
+    threading.Timer(0.3, other.close).start()
+    with open_database(str(tmp_path / "repsi.db")).read() as connection:
+        assert connection.exec_driver_sql("PRAGMA journal_mode").scalar() == "wal"
+
+
+def test_a_database_made_in_the_c_locale_holds_text(postgres):
+    address = postgres.new_database()
+    with psycopg.connect(address, autocommit=True) as connection:
+        connection.execute("CREATE DATABASE c_locale ENCODING SQL_ASCII TEMPLATE template0")
+    with open_database(f"{address.rpartition('/')[0]}/c_locale").read() as connection:
+        assert connection.exec_driver_sql("SELECT 'Győr'").scalar() == "Győr"
+
+
+@pytest.mark.parametrize("moment", ["in the pool", "in a statement", "in a batch"])
+def test_a_connection_whose_server_freezes_is_replaced(postgres, monkeypatch, moment):
+    database = open_database(postgres.new_database())
+    with database.read() as connection:
+        backend = connection.exec_driver_sql("SELECT pg_backend_pid()").scalar()
+    monkeypatch.setattr("repsi.store.postgres.ANSWER_SECONDS", 1)
+    thaw = threading.Timer(20, os.kill, (backend, signal.SIGCONT))
+    thaw.start()
+    try:
+        if moment == "in the pool":
+            os.kill(backend, signal.SIGSTOP)
+        else:
+            rows = [{"version": 7}, {"version": 8}][: 2 if moment == "in a batch" else 1]
+            with pytest.raises(OperationalError, match="no answer"), database.write() as connection:
+                os.kill(backend, signal.SIGSTOP)
+                connection.execute(store_format.insert(), rows)
+        with database.read() as connection:
+            assert connection.exec_driver_sql("SELECT pg_backend_pid()").scalar() != backend
+    finally:
+        thaw.cancel()
+        os.kill(backend, signal.SIGCONT)
 
 
 def test_a_newer_store_is_refused(db):
