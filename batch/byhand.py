@@ -14,7 +14,7 @@ from batch.publishing import Outlets, deliver_once
 from batch.record import Record
 from batch.result import Result
 from batch.run import Services, new_run_id, run
-from batch.runreport import step
+from batch.runreport import headline_steps
 from models.errors import InputError
 from repsi.lifetime import start_log
 from repsi.pages import cell
@@ -66,9 +66,7 @@ def store(address: str, *, create: bool = False) -> Iterator[Database]:
 
 
 def _show(result: Result, folder: Path) -> None:
-    changes = (
-        {change.name: step(change) for change in result.comparison.headlines} if result.comparison else {}
-    )
+    changes = headline_steps(result)
     width = max((len(headline.label) for headline in result.headlines), default=0)
     print(f"{result.finding}\n")
     for headline in result.headlines:

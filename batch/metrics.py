@@ -62,7 +62,7 @@ class RefitMetrics(Collector):
         )
         for destination, (count, oldest_at) in waiting.items():
             letters.add_metric([destination], count)
-            age.add_metric([destination], time.time() - oldest_at)
+            age.add_metric([destination], max(0.0, time.time() - oldest_at))
         yield from (*gauges.values(), failures, letters, age)
 
 

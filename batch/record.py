@@ -94,7 +94,7 @@ class Record:
     def fail_in(self, connection: Connection, run_id: str, error: str, *, if_lapsed: bool = False) -> None:
         error = error[:2000].replace("\0", "").encode(errors="replace").decode()
         if job := attempts.fail(connection, run_id, error, if_lapsed=if_lapsed):
-            self.outlets.queue_alert(connection, runs.job_states(connection)[job.name])
+            self.outlets.queue_alert(connection, runs.job_states(connection)[job])
 
     def stop(self, run_id: str, why: str) -> None:
         with self.database.write() as connection:

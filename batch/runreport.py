@@ -51,6 +51,11 @@ def step(change: Change) -> str:
     return ("+" if change.change > 0 else "-") + (shown if shown.strip("0.") else f"{size:.1g}") + unit
 
 
+def headline_steps(result: Result) -> dict[str | None, str]:
+    """Each headline's `step`, by name. Empty for a job's first run."""
+    return {change.name: step(change) for change in result.comparison.headlines} if result.comparison else {}
+
+
 def _since(change: Change | None) -> str:
     if change is None or change.change is None:
         return ""

@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Mapping
-from datetime import UTC, datetime
+from datetime import UTC
 from pathlib import Path
 
 from apscheduler.schedulers.background import BackgroundScheduler
@@ -22,6 +22,7 @@ from repsi.store.database import cause
 log = logging.getLogger(__name__)
 
 # Retries, followers and lapsed leases have no cron line, and another process may have planned them.
+# APScheduler cannot time this: its intervals are on the wall clock, and pause when that is set back.
 SWEEP_SECONDS = 1.0
 UNHEALTHY_SECONDS = 60.0
 
@@ -36,7 +37,8 @@ class Scheduler:
         self._out = out
         self._parallel = parallel
         self._running: dict[str, threading.Thread] = {}
-        self._dispatching = threading.Lock()
+        self._woken = threading.Event()
+        self._sweeper = threading.Thread(target=self._keep_sweeping, name="sweeper", daemon=True)
         self._summarising = threading.Lock()
         self._stopping = threading.Event()
         self._swept_at = time.monotonic()
@@ -57,19 +59,17 @@ class Scheduler:
             log.info("%s: next run at %s", name, runs.iso(states[name].next_run))
             if (leader := entry.job.settings.follows) and leader not in states:
                 log.warning("%s follows %r, which is not a job in this store", name, leader)
-            self._clock.add_job(self._dispatch, entry.cron, name=name)
-        self._clock.add_job(
-            self._dispatch, "interval", seconds=SWEEP_SECONDS, next_run_time=datetime.now(UTC)
-        )
-        # It warns of each sweep that it skips while the one before waits for the store.
-        logging.getLogger("apscheduler.scheduler").setLevel(logging.ERROR)
+            self._clock.add_job(self._woken.set, entry.cron, name=name)
         self._clock.start()
+        self._sweeper.start()
 
     def stop(self) -> None:
         """Ends the running jobs. They run again when a scheduler next starts."""
         self._stopping.set()
+        self._woken.set()
         if self._clock.running:
             self._clock.shutdown()
+            self._sweeper.join()
         for thread in self._running.values():
             thread.join()
 
@@ -80,16 +80,22 @@ class Scheduler:
             return None
         return f"no job could be started for {silent:.0f} s: {self._fault or 'the scheduler is stuck'}"
 
-    def _dispatch(self) -> None:
-        with self._dispatching:
+    def _keep_sweeping(self) -> None:
+        while not self._stopping.is_set():
             try:
                 self._sweep()
             except SQLAlchemyError as error:
                 if not self._fault:
                     log.error("the store does not answer, so jobs wait: %s", cause(error))
                 self._fault = "the store does not answer"
+            except Exception as error:
+                if not self._fault:
+                    log.exception("no job can be started")
+                self._fault = type(error).__name__
             else:
                 self._swept_at, self._fault = time.monotonic(), ""
+            self._woken.wait(SWEEP_SECONDS)
+            self._woken.clear()
 
     def _sweep(self) -> None:
         self._running = {name: thread for name, thread in self._running.items() if thread.is_alive()}

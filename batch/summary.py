@@ -11,7 +11,7 @@ import plotly.graph_objects as go
 from batch.job import MODELS, BankFigure
 from batch.record import stored_result
 from batch.result import Result
-from batch.runreport import step, when
+from batch.runreport import headline_steps, when
 from models.wording import listed
 from repsi import charts
 from repsi.output import write_csv, write_text
@@ -26,6 +26,8 @@ OLD_DAYS = 100
 MAX_CHART_BANKS = 12
 MAX_TILES = 4
 _ORDER = ("corporate", "mortgage", "climate", *MODELS)
+# Why an index may not be final, the gravest first.
+_MARKS = ("stale", "degraded", "revising", "provisional")
 _COLUMNS = ["bank", "job", "model", "figure", "value", "run_id", "as_of", "age_days", "status"]
 
 
@@ -106,7 +108,7 @@ def finding(summary: Summary) -> str:
 
 def warnings(summary: Summary) -> list[str]:
     found = [] if summary.markets else ["This store has no stress index. Give `repsi run` the same --db."]
-    found += [_market_sentence(market) for market in summary.markets if market.stale or market.degraded]
+    found += [_market_sentence(m) for m in summary.markets if m.stale or m.degraded or m.revising]
     for state in summary.states.values():
         shown = "Its older result is shown." if state.good else "It has no result."
         if state.status == "failed":
@@ -155,8 +157,7 @@ def _days(count: int) -> str:
 
 
 def _market_status(market: Status) -> str:
-    marks = {"stale": market.stale, "degraded": market.degraded, "provisional": market.provisional}
-    return next((mark for mark, holds in marks.items() if holds), "ok")
+    return next((mark for mark in _MARKS if getattr(market, mark)), "ok")
 
 
 def _market_note(market: Status, day: date) -> str:
@@ -167,7 +168,8 @@ def _market_note(market: Status, day: date) -> str:
 def _market_sentence(market: Status) -> str:
     if market.date is None:
         return f"REPSI for {market.title} has no value yet."
-    value = f"{market.index:.3f} ({market.level}{', degraded' if market.degraded else ''})"
+    marks = "".join(f", {mark}" for mark in _MARKS[1:] if getattr(market, mark))
+    value = f"{market.index:.3f} ({market.level}{marks})"
     if market.stale:
         return f"REPSI for {market.title} is stale: its last value, {value}, is of {market.date}."
     return f"REPSI for {market.title} is {value} as of {market.date}."
@@ -179,8 +181,8 @@ def _page(summary: Summary, csv_name: str) -> str:
         note = "Each column keeps the unit and horizon of its own job, so columns do not add up."
         sections.append(Section("Banks side by side", [*_chart(summary), Table(side_by_side(summary)), note]))
     if len(summary.markets) > MAX_TILES:
-        rows = [(m.title, m.index, m.level, m.date, m.stale, m.degraded) for m in summary.markets]
-        markets = pd.DataFrame(rows, columns=["Market", "REPSI", "Level", "As of", "Stale", "Degraded"])
+        rows = [(m.title, m.index, m.level, m.date, _market_status(m)) for m in summary.markets]
+        markets = pd.DataFrame(rows, columns=["Market", "REPSI", "Level", "As of", "Status"])
         sections.append(Section("Stress index", [Table(markets, formats={"REPSI": ".3f"})]))
     tiles = [
         Tile(
@@ -203,9 +205,7 @@ def _page(summary: Summary, csv_name: str) -> str:
 
 
 def _job_section(summary: Summary, result: Result) -> Section:
-    changes = (
-        {change.name: step(change) for change in result.comparison.headlines} if result.comparison else {}
-    )
+    changes = headline_steps(result)
     rows = pd.DataFrame(
         {"Figure": figure.label, "Value": cell(figure.value, figure.format)}
         | ({"Change on the run before": changes[figure.name]} if changes else {})

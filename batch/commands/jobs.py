@@ -45,7 +45,9 @@ def command(
         if remove:
             if not attempts.remove(connection, remove):
                 raise InputError(f"the job {remove!r} is running. Remove it once that has ended.")
-            print(f"Removed {remove}. Its past runs stay in the store.")
+            print(
+                f"Removed {remove}; its past runs stay. A scheduler that starts with its file adds it again."
+            )
         elif not run:
             _list(connection, [states[name]] if name else list(states.values()), name, last, as_json)
     if run:

@@ -13,7 +13,7 @@ from typing import Any
 from sqlalchemy import Connection, Row, func, select
 
 from repsi.store.database import insert
-from repsi.store.runs import FAILED, RUNNING, STOPPED, SUCCEEDED, now
+from repsi.store.runs import FAILED, LOST, RUNNING, STOPPED, SUCCEEDED, now
 from repsi.store.schema import jobs, result_couriers, run_files, run_pieces, runs
 
 LEASE_SECONDS = 30.0
@@ -36,7 +36,10 @@ def change(connection: Connection, name: str, **values: Any) -> None:
 def remove(connection: Connection, name: str) -> bool:
     """Forgets a job that is not running. Its runs stay."""
     free = func.coalesce(jobs.c.lease_until, 0) < now(connection)
-    return bool(connection.execute(jobs.delete().where(jobs.c.name == name, free)).rowcount)
+    job = connection.execute(jobs.delete().where(jobs.c.name == name, free).returning(jobs)).first()
+    if job and job.lease_until is not None:
+        _end(connection, job.latest_run, FAILED, error=LOST)
+    return job is not None
 
 
 def begin(
@@ -110,8 +113,8 @@ def succeed(
     return True
 
 
-def fail(connection: Connection, run_id: str, error: str, *, if_lapsed: bool = False) -> Row[Any] | None:
-    """Records a failure and plans the retry. Returns the job's row, or None if the run had already ended."""
+def fail(connection: Connection, run_id: str, error: str, *, if_lapsed: bool = False) -> str | None:
+    """Records a failure and plans the retry. Returns the job's name, or None if the run had already ended."""
     job = _held(connection, run_id)
     if not job or (if_lapsed and job.lease_until >= now(connection)):
         return None
@@ -125,7 +128,7 @@ def fail(connection: Connection, run_id: str, error: str, *, if_lapsed: bool = F
             "retries_used": job.retries_used + 1,
         }
     change(connection, job.name, lease_until=None, failed_run=run_id, **values)
-    return connection.execute(select(jobs).where(jobs.c.name == job.name)).one()
+    return str(job.name)
 
 
 def stop(connection: Connection, run_id: str, why: str) -> None:

@@ -4,12 +4,14 @@ import json
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from datetime import UTC, datetime, timedelta
 
 import pandas as pd
 import pytest
 from sqlalchemy import func, select
 
 from batch import scheduler
+from batch.cron import Cron
 from batch.jobfile import load
 from batch.messages import result_message
 from batch.metrics import RefitMetrics
@@ -224,6 +226,56 @@ def test_a_store_that_is_down_shows_in_health_and_metrics(tmp_path, postgres, mo
             postgres.start()
             wait_for(lambda: service.trouble() is None, "health")
             service.stop()
+
+
+@pytest.fixture
+def service(tmp_path, monkeypatch):
+    """A scheduler of the job `a`, whose runs begin but get no process."""
+    monkeypatch.setattr(scheduler, "supervise", lambda *_: None)
+    with closing(Steps(tmp_path)) as steps:
+        steps.start(a="", first_run=False)
+        service = scheduler.Scheduler(steps.record, steps.db, steps.entries, tmp_path)
+        yield steps, service
+        service.stop()
+
+
+def test_a_firing_starts_its_job_without_a_sweep(service, monkeypatch):
+    steps, service = service
+    firing = datetime.now(UTC) + timedelta(seconds=1)
+    monkeypatch.setattr(Cron, "after", lambda _, moment: firing + timedelta(days=moment >= firing))
+    monkeypatch.setattr(scheduler, "SWEEP_SECONDS", 3600)
+    steps.change("a", next_firing=firing.timestamp())
+    service.start(first_run=False)
+    [begun] = wait_for(lambda: steps.runs("a"), "the run", 20)
+    assert (begun.reason, begun.started >= firing.timestamp()) == ("schedule", True)
+
+
+def test_sweeps_outlast_a_bug_and_a_clock_that_is_set_back(service, monkeypatch):
+    class SetBack(datetime):
+        @classmethod
+        def now(cls, zone):
+            return datetime.now(zone) - timedelta(hours=1)
+
+    steps, service = service
+    monkeypatch.setattr(scheduler, "SWEEP_SECONDS", 0.05)
+    monkeypatch.setattr(scheduler, "UNHEALTHY_SECONDS", 0)
+    monkeypatch.setattr(scheduler, "ready", lambda *_: 1 / 0)
+    service.start(first_run=False)
+    monkeypatch.setattr("apscheduler.schedulers.base.datetime", SetBack)
+    wait_for(lambda: "ZeroDivisionError" in service.trouble(), "the bug to show", 20)
+    monkeypatch.setattr(scheduler, "ready", ready)
+    steps.change("a", pending_at=time.time(), pending_reason=attempts.RETRY)
+    wait_for(lambda: steps.runs("a"), "the retry", 20)
+
+
+def test_a_removed_job_leaves_no_run_running(steps):
+    steps.start(a="")
+    steps.claim("a")
+    for lease, status in ((100, "running"), (-1, "failed")):
+        steps.change("a", lease_until=time.time() + lease)
+        with steps.database.write() as connection:
+            assert attempts.remove(connection, "a") == (lease < 0)
+        assert [run.status for run in steps.runs("a")] == [status]
 
 
 def test_circles_and_twins_are_refused(tmp_path):

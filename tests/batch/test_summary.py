@@ -70,29 +70,17 @@ def test_a_stale_index_does_not_pass_for_the_current_one(desk, shared, capsys):
     assert "Stale: 2008-10-22" in (desk.folder / "summary.html").read_text()
 
 
-def test_a_degraded_index_is_not_ok(desk):
+@pytest.mark.parametrize("mark", ["degraded", "revising", "provisional"])
+def test_an_index_that_is_not_final_is_not_ok(desk, mark):
     day = date(2026, 1, 5)
-    quiet = {
-        "revising": False,
-        "data_age_seconds": 1,
-        "warmup_days_left": 0,
-        "silent_series": [],
-        "revisions": 0,
-    }
-    market = Status(
-        market="hu",
-        title="hu",
-        today=day,
-        date=day,
-        index=0.1,
-        level="calm",
-        stale=False,
-        degraded=True,
-        **quiet,
-    )
-    summary.write(replace(summary.gather(desk.database), markets=[market]), desk.folder / "summary.html")
-    assert pd.read_csv(desk.folder / "summary.csv")["status"].iloc[-1] == "degraded"
-    assert "Degraded: 2026-01-05" in (desk.folder / "summary.html").read_text()
+    quiet = {"data_age_seconds": 1, "warmup_days_left": 0, "silent_series": [], "revisions": 0}
+    marks = {"stale": False, "revising": False, mark: True}
+    market = Status(market="hu", title="hu", today=day, date=day, index=0.1, level="calm", **quiet, **marks)
+    found = replace(summary.gather(desk.database), markets=[market])
+    summary.write(found, desk.folder / "summary.html")
+    assert f"0.100 (calm, {mark})" in summary.finding(found)
+    assert pd.read_csv(desk.folder / "summary.csv")["status"].iloc[-1] == mark
+    assert f"{mark.capitalize()}: 2026-01-05" in (desk.folder / "summary.html").read_text()
 
 
 def test_a_follower_that_lags_its_leader_is_marked(desk):
