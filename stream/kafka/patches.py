@@ -9,9 +9,13 @@ without a word (faust-streaming/faust 596). Here only the stored offset counts:
 - A partition is read only from an offset that the agent has named. An offset that the log no longer has is
   reported, never reset.
 - Ticks of aborted transactions are not read.
+- A worker stays in its group however long it has nothing to read, and stops if the group refuses it.
+
+tests/stream/kafka/test_patches.py fails without any one of them.
 """
 
 import asyncio
+import math
 import time
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -20,6 +24,7 @@ from aiokafka.errors import NoOffsetForPartitionError, OffsetOutOfRangeError
 from aiokafka.structs import ConsumerRecord, TopicPartition
 from faust.serializers.schemas import Schema
 from faust.transport.drivers import aiokafka as driver
+from mode import Service
 
 HEARTBEAT_SECONDS = 0.5
 _POLL_SECONDS = 0.2
@@ -76,6 +81,9 @@ class _Thread(driver.AIOKafkaConsumerThread):
         consumer._isolation_level = "read_committed"
         # A long poll for idle partitions holds up a busy one on the same broker; Faust's lasts 1.5 s.
         consumer._fetch_max_wait_ms = 50
+        # After 1,000 s without a fetch, as on standby or in an outage, aiokafka leaves the group until the
+        # next fetch, and Faust makes none outside a group.
+        consumer._max_poll_interval_ms = math.inf
         return consumer
 
     async def _fetch_records(
@@ -93,7 +101,6 @@ class _Thread(driver.AIOKafkaConsumerThread):
             found = await super()._fetch_records(consumer, set(self._cursors), _POLL_SECONDS, max_records)
         except (OffsetOutOfRangeError, NoOffsetForPartitionError) as error:
             self._reins.out_of_range |= isinstance(error, OffsetOutOfRangeError)
-            self._cursors = {}
             await asyncio.sleep(_POLL_SECONDS)
             return {}
         if not assignment.active:
@@ -146,7 +153,15 @@ class _Consumer(driver.Consumer):
         """The full queue blocks the fetcher by itself. Faust would also idle the partition for a second."""
 
     def verify_event_path(self, now: float, tp: Any) -> None:
-        """Faust's watchdog looks for commits. Ours is /healthz."""
+        """Faust's watchdog blames Kafka in the log when it is the store that holds us up. Ours is /healthz."""
+
+    @Service.task
+    async def _stop_if_refused(self) -> None:
+        """aiokafka waits for its `getmany` to raise an error of the group, and Faust never calls that."""
+        while not self.should_stop:
+            await self.sleep(_POLL_SECONDS)
+            if coordinator := getattr(self._thread._consumer, "_coordinator", None):
+                coordinator.check_errors()
 
 
 class Transport(driver.Transport):
