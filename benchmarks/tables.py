@@ -34,6 +34,7 @@ print(re.search(r"VmHWM:\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text
 def measure() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as name:
         yield from _csv(Path(name) / "long.csv")
+        yield _wide(Path(name) / "wide.csv")
         yield from _parquet(Path(name) / "panel.parquet")
         yield _refusal(Path(name) / "large.csv.gz")
 
@@ -54,18 +55,35 @@ def _csv(path: Path) -> Iterator[Figure]:
         return pd.read_csv(path, engine="pyarrow", dtype_backend="pyarrow")
 
     def pivoted() -> pd.DataFrame:
-        return fastest().pivot(index="date", columns="series", values="value")
+        """With Arrow's types, the pivot would take many times as long."""
+        return pd.read_csv(path, engine="pyarrow").pivot(index="date", columns="series", values="value")
 
-    theirs, ours = best_seconds(fastest, 5), best_seconds(lambda: read_table(Source(path), TICKS), 5)
+    # They take turns, so that a drift in the machine's speed meets both alike.
+    turns = [
+        (best_seconds(fastest, 1), best_seconds(lambda: read_table(Source(path), TICKS), 1)) for _ in range(7)
+    ]
+    theirs, ours = np.min(turns, axis=0).tolist()
     yield Figure(
         "Ten million CSV rows, against pandas' fastest reader (Arrow engine and types)",
         f"{ours / theirs:.2f}× ({ours:.2f} s against {theirs:.2f} s)",
         "at most 1.5×",
         ours <= 1.5 * theirs,
     )
-    theirs, ours = best_seconds(pivoted, 2), best_seconds(lambda: read_series([Source(path)]))
+    theirs, ours = best_seconds(pivoted, 1), best_seconds(lambda: read_series([Source(path)]))
     yield Figure(
-        f"The same rows as {count:,} checked series, against that reader and a pivot",
+        f"The same rows as {count:,} checked series, against that engine and a pivot",
+        f"{ours / theirs:.2f}× ({ours:.2f} s against {theirs:.2f} s)",
+    )
+
+
+def _wide(path: Path) -> Figure:
+    values = np.random.default_rng(0).lognormal(5, 1, (1000, 6500)).round(4)
+    days = pd.bdate_range("2000-01-03", periods=6500).to_numpy().astype("datetime64[D]")
+    csv.write_csv(pa.table({"date": days} | {f"s{n}": row for n, row in enumerate(values)}), path)
+    theirs = best_seconds(lambda: pd.read_csv(path, engine="pyarrow", dtype_backend="pyarrow"))
+    ours = best_seconds(lambda: read_series([Source(path)]))
+    return Figure(
+        "1,000 series side by side over 6,500 days, against that reader",
         f"{ours / theirs:.2f}× ({ours:.2f} s against {theirs:.2f} s)",
     )
 

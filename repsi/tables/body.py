@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from models.errors import InputError
 from repsi.tables import names
-from repsi.tables.grid import HEAD_ROWS, Body, Cells, Column, Grid, Integers, raw_bytes
+from repsi.tables.grid import HEAD_ROWS, Body, Cells, Column, Grid, Integers, holds, raw_bytes
 from repsi.tables.header import Header
 from repsi.tables.shapes import Shape, may_be_date, shape, usual_shape
 from repsi.tables.source import how
@@ -103,7 +103,7 @@ def _asides(data: Grid, titles: Sequence[str]) -> Integers:
     first = data.cells[0]
     # Reading the bytes is far quicker than comparing cells, and rules out nearly every file.
     suspects = np.empty(0, int)
-    if any((raw_bytes(chunk) == ord("#")).any() for chunk in first.chunks):
+    if holds(first, "#"):
         suspects = _where(pc.match_substring_regex(first, "^#($|[ #])"))
     number = next(
         (

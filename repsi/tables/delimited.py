@@ -24,10 +24,11 @@ from models.errors import InputError
 from repsi.tables.grid import HEAD_ROWS, Grid, raw_bytes
 from repsi.tables.shapes import VALUES, shape
 from repsi.tables.source import Source
-from repsi.tables.unpacking import MAX_CELLS, MAX_COLUMNS, check_size
+from repsi.tables.unpacking import MAX_CELLS, MAX_COLUMNS, Content, check_size
 
 EDGE_BYTES = 1 << 15
-BLOCK_BYTES = 1 << 21
+BLOCK_BYTES = 1 << 23
+_SAMPLE_BYTES = 1 << 21
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 
@@ -44,11 +45,11 @@ class _QuoteError(Exception):
     """Its argument is the line within the block."""
 
 
-def read_delimited(data: bytes, source: Source) -> Grid:
+def read_delimited(data: Content, source: Source) -> Grid:
     hint = re.match(rb'"?sep=([\t -~])"?[,;\t]*(?=[\r\n])', data)
     separator = source.options.get("separator") or (hint[1].decode() if hint else _separator(data))
     if separator == " ":
-        data, hint = re.sub(rb"(?m)^ +| +(?=\r?$)", b"", data.replace(b"\t", b" ")), None
+        data, hint = re.sub(rb"(?m)^ +| +(?=\r?$)", b"", data[:].replace(b"\t", b" ")), None
     cuts = list(_cuts(data, hint.end() if hint else 0))
     blocks: list[_Block] = []
     line, indexes = 1, []
@@ -73,9 +74,9 @@ def read_delimited(data: bytes, source: Source) -> Grid:
     return Grid(str(source.path), cells, lines, separator, facts=[fact])
 
 
-def _separator(data: bytes) -> str:
+def _separator(data: Content) -> str:
     """The one that leaves most text in whole numbers and dates: `a;1,5` splits better at `;` than at `,`."""
-    lines = list(islice(io.StringIO(data[:BLOCK_BYTES].decode(errors="ignore"), newline=""), HEAD_ROWS))
+    lines = list(islice(io.StringIO(data[:_SAMPLE_BYTES].decode(errors="ignore"), newline=""), HEAD_ROWS))
     scores: dict[str, tuple[int, int]] = {}
     for separator in SEPARATORS:
         try:
@@ -104,26 +105,26 @@ def _reader(lines: Any, separator: str, strict: bool = False) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
-def _cuts(data: bytes, start: int) -> Iterator[tuple[int, int]]:
+def _cuts(data: Content, start: int) -> Iterator[tuple[int, int]]:
     """Blocks that end at a line end outside quotes. The first and last, where notes stand, are small."""
-    newline = b"\n" if b"\n" in data[:BLOCK_BYTES] else b"\r"
+    newline = b"\n" if b"\n" in data[:_SAMPLE_BYTES] else b"\r"
     size = EDGE_BYTES
     while start < len(data):
         left = len(data) - start
         step = left if left <= 2 * EDGE_BYTES else min(size, left - EDGE_BYTES)
         end = data.find(newline, start + step) + 1 or len(data)
-        quotes = data.count(b'"', start, end) if data.find(b'"', start, end) >= 0 else 0
+        quotes = data[start:end].count(b'"') if data.find(b'"', start, end) >= 0 else 0
         # An odd count that lasts is a lone mark within a cell, such as 5" for inches.
         further = end
         while quotes % 2 and further < min(len(data), end + 8 * EDGE_BYTES):
             previous, further = further, data.find(newline, further) + 1 or len(data)
-            quotes += data.count(b'"', previous, further)
+            quotes += data[previous:further].count(b'"')
         end = end if quotes % 2 else further
         yield start, end
         start, size = end, BLOCK_BYTES
 
 
-def _split(data: bytes, start: int, end: int, separator: str, source: Source) -> _Block:
+def _split(data: Content, start: int, end: int, separator: str, source: Source) -> _Block:
     regular = _split_regular(data, start, end, separator) if separator != " " else None
     block = regular or _split_ragged(data[start:end].decode(), separator, source)
     if not block.columns or pc.min(pc.binary_length(block.columns[0])).as_py():
@@ -134,7 +135,7 @@ def _split(data: bytes, start: int, end: int, separator: str, source: Source) ->
     return _Block([column.filter(filled) for column in block.columns], block.lines[filled], block.span)
 
 
-def _split_regular(data: bytes, start: int, end: int, separator: str) -> _Block | None:
+def _split_regular(data: Content, start: int, end: int, separator: str) -> _Block | None:
     quotes = data.find(b'"', start, end) >= 0
     first = re.split(rb"[\r\n]", data[start : start + EDGE_BYTES], maxsplit=1)[0]
     if quotes:
@@ -147,7 +148,7 @@ def _split_regular(data: bytes, start: int, end: int, separator: str) -> _Block 
         table = arrow_csv.read_csv(
             pa.BufferReader(pa.py_buffer(data)[start:end]),
             arrow_csv.ReadOptions(use_threads=False, block_size=end - start + 1, column_names=names),
-            arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            arrow_csv.ParseOptions(delimiter=separator, quote_char=quotes and '"', ignore_empty_lines=False),
             arrow_csv.ConvertOptions(check_utf8=False, column_types=dict.fromkeys(names, pa.string())),
         )
     except pa.ArrowInvalid:

@@ -3,8 +3,12 @@
 import codecs
 import re
 
+import numpy as np
+import pyarrow as pa
+
 from models.errors import InputError
 from repsi.tables.source import Source, how
+from repsi.tables.unpacking import Content
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,11 +32,16 @@ _OTHER_FORMATS = {
 }
 
 
-def to_utf8(data: bytes, source: Source, facts: list[str], notes: list[str]) -> bytes:
+def to_utf8(content: Content, source: Source, facts: list[str], notes: list[str]) -> Content:
     """A byte-order mark is believed first, then the `encoding` option, then what the bytes allow."""
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    encoding = marked or source.options.get("encoding") or _unmarked(data[:2000])
-    if encoding not in ("utf-8", "utf-8-sig") or not data.isascii():
+    marked = next((name for mark, name in _MARKS if content[:4].startswith(mark)), None)
+    encoding = marked or source.options.get("encoding") or _unmarked(content[:2000])
+    if encoding == "utf-8" and _is_plain(content):
+        _refuse_other_formats(content[:500], source)
+        facts.append(encoding)
+        return content
+    if encoding not in ("utf-8", "utf-8-sig") or not _is_utf8(content):
+        data = content[:]
         try:
             text = data.decode(encoding)
         except UnicodeError as error:
@@ -42,10 +51,28 @@ def to_utf8(data: bytes, source: Source, facts: list[str], notes: list[str]) -> 
             _refuse_other_formats(data, source)
             encoding = _code_page(data, position, source, notes)
             text = data.decode(encoding)
-        data = text.replace("\ufeff", "").encode(errors="replace")
-    _refuse_other_formats(data, source)
+        content = text.encode(errors="replace")
+    # Joined files may have a mark each. Its first byte alone is far quicker to look for.
+    if content.find(codecs.BOM_UTF8[:1]) >= 0:
+        content = content[:].replace(codecs.BOM_UTF8, b"")
+    _refuse_other_formats(content, source)
     facts.append(encoding.removesuffix("-sig"))
-    return data.removesuffix(b"\x1a")
+    return content[:-1] if content[-1:] == b"\x1a" else content
+
+
+def _is_plain(content: Content) -> bool:
+    """ASCII, with neither a zero byte nor DOS's end mark. One pass settles most files."""
+    return content[-1:] != b"\x1a" and bool(np.frombuffer(content, np.int8).min(initial=1) > 0)
+
+
+def _is_utf8(content: Content) -> bool:
+    """Arrow checks it in place, where decoding would make a copy."""
+    ends = pa.array([0, len(content)], pa.int64()).buffers()[1]
+    try:
+        pa.LargeStringArray.from_buffers(1, ends, pa.py_buffer(content)).validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return True
 
 
 def _unmarked(start: bytes) -> str:
@@ -55,10 +82,10 @@ def _unmarked(start: bytes) -> str:
     return "utf-8"
 
 
-def _refuse_other_formats(data: bytes, source: Source) -> None:
+def _refuse_other_formats(data: Content, source: Source) -> None:
     found = [name for start, name in _OTHER_FORMATS.items() if re.match(start, data[:500], re.IGNORECASE)]
     if not found and (zero := data.find(b"\0")) >= 0:
-        line = data.count(b"\n", 0, zero) + 1
+        line = data[:zero].count(b"\n") + 1
         found = [f"binary or damaged data, with a zero byte on line {line}"]
     if found:
         raise InputError(

@@ -21,6 +21,7 @@ Integers = NDArray[np.integer[Any]]
 Rows = slice | Integers
 
 HEAD_ROWS = 200
+LONG_ROWS = 100_000  # From here on, work that is done chunk by chunk repays its start.
 DECIMAL = re.compile(r"-?[0-9]+[.,][0-9]+")
 
 
@@ -42,10 +43,21 @@ def raw_bytes(chunk: Any) -> NDArray[np.int8]:
     return np.frombuffer(characters, np.int8)[ends[chunk.offset] : ends[chunk.offset + len(chunk)]]
 
 
+def holds(cells: Cells, character: str) -> bool:
+    """Whether any cell has this ASCII character. The least byte, quicker to find, mostly rules it out."""
+    code = ord(character)
+    return any(
+        letters.min(initial=127) <= code and (letters == code).any()
+        for letters in map(raw_bytes, cells.chunks)
+    )
+
+
 def distinct(cells: Cells) -> tuple[Integers, Any]:
     """Each row's code, and the distinct cells as trimmed text, so that each is parsed only once."""
     if not len(cells):
         return np.empty(0, np.int32), pa.array([], pa.string())
+    if cells.type == pa.string() and not cells.null_count and _has_long_runs(cells):
+        return _distinct_of_runs(cells)
     encoded = cells.unify_dictionaries() if pa.types.is_dictionary(cells.type) else cells.dictionary_encode()
     texts = pc.utf8_trim_whitespace(encoded.chunk(0).dictionary.cast(pa.string())).fill_null("")
     indices = [chunk.indices.cast(pa.int32()) for chunk in encoded.chunks]
@@ -53,6 +65,26 @@ def distinct(cells: Cells) -> tuple[Integers, Any]:
         indices = [chunk.fill_null(len(texts)) for chunk in indices]
         texts = pa.concat_arrays([texts, pa.array([""])])
     return np.concatenate([chunk.to_numpy() for chunk in indices]), texts
+
+
+def _has_long_runs(cells: Cells) -> bool:
+    """As in the column that a long file is sorted by. Comparing neighbours is far quicker than hashing."""
+    if len(cells) < LONG_ROWS:
+        return False
+    middle = cells[len(cells) // 2 :][:1000]
+    return bool(pc.sum(pc.not_equal(middle[1:], middle[:-1])).as_py() < 200)
+
+
+def _distinct_of_runs(cells: Cells) -> tuple[Integers, Any]:
+    heads, lengths = [], []
+    for chunk in filter(len, cells.chunks):
+        starts = np.append(
+            0, pc.indices_nonzero(pc.not_equal(chunk[1:], chunk[:-1])).to_numpy().astype(int) + 1
+        )
+        heads.append(chunk.take(starts))
+        lengths.append(np.diff(starts, append=len(chunk)))
+    codes, texts = distinct(pa.chunked_array(heads).dictionary_encode())
+    return codes.repeat(np.concatenate(lengths)), texts
 
 
 def first_row(codes: Integers, among: Sequence[int] | Integers) -> int:

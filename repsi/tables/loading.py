@@ -19,15 +19,15 @@ def load(source: Source, wanted: Collection[str], series: bool) -> Body:
     notes: list[str] = []
     wanted = [source.options.get("rename", {}).get(name, name) for name in wanted]
     data = unpack(source, facts)
-    if data.startswith(PARQUET):
+    if data[:4] == PARQUET:
         from repsi.tables.parquet import read_parquet
 
-        body = read_parquet(data, source)
+        body = read_parquet(data[:], source)
     else:
         if is_workbook(data):
             from repsi.tables.workbook import read_workbook
 
-            grids = read_workbook(data, source)
+            grids = read_workbook(data[:], source)
         else:
             grids = [read_delimited(to_utf8(data, source, facts, notes), source)]
         grid = _choose([grid for grid in grids if len(grid.lines)], source, wanted, series)

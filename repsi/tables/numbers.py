@@ -1,6 +1,7 @@
 """Parses a column of numbers, deciding its decimal mark from the whole column."""
 
 import math
+import re
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from itertools import accumulate
@@ -10,14 +11,24 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from repsi.tables.grid import Body, Cells, Column, Floats, Integers, distinct, first_row, raw_bytes
+from repsi.tables.grid import (
+    LONG_ROWS,
+    Body,
+    Cells,
+    Column,
+    Floats,
+    Integers,
+    distinct,
+    first_row,
+    holds,
+    raw_bytes,
+)
 from repsi.tables.names import fold, listed, quoted
 from repsi.tables.number_spelling import SHEET_ERROR, Spelling, is_missing, spell_number
 from repsi.tables.source import how
 
 _COMMON_MISSING = ("", ".", ":", "NA", "N/A", "#N/A", "#N/A N/A", "null", "NULL")
 _TRUTH = {"true": 1.0, "false": 0.0, "igaz": 1.0, "hamis": 0.0, "wahr": 1.0, "falsch": 0.0}
-_LONG = 100_000  # Rows from which threads repay their start.
 _MARKS = {".": "point", ",": "comma"}
 _CHOOSE_MARK = f"{how('decimal', 'point')} or decimal=comma"
 _CHOOSE_PERCENT = f"Read 5% as 0.05 with {how('percent', 'fraction')}, or as 5 with percent=keep."
@@ -56,9 +67,9 @@ def _are_small(numbers: Floats) -> bool:
 
 def _plain_numbers(cells: Cells, body: Body) -> Floats | None:
     """The quick way, for bare digits with one sure decimal mark. None sends the column the careful way."""
-    if len(cells) < _LONG:
+    if len(cells) < LONG_ROWS:
         cells = pa.chunked_array([cells.combine_chunks()])
-    marks = [m for m in _MARKS if any((raw_bytes(chunk) == ord(m)).any() for chunk in cells.chunks)]
+    marks = [mark for mark in _MARKS if holds(cells, mark)]
     if len(marks) > 1 or "missing" in body.options or (marks and not _is_decimal_mark(marks[0], cells, body)):
         return None
     values = np.empty(len(cells))
@@ -86,11 +97,12 @@ def _is_decimal_mark(mark: str, cells: Cells, body: Body) -> bool:
     if "decimal" in body.options:
         return bool(mark == body.options["decimal"])
 
-    def proven(part: Cells) -> bool:
-        pattern = rf"^-?(0|\d{{4,}})[{mark}]\d|\d[{mark}](\d\d?|\d{{4,}})$"
-        return bool(pc.any(pc.match_substring_regex(part, pattern)).as_py())
-
-    return proven(cells[:200]) or _mark_of_file(body, mark) == mark or proven(cells)
+    proof = rf"^-?(0|[0-9]{{4,}})[{mark}][0-9]|[0-9][{mark}]([0-9][0-9]?|[0-9]{{4,}})$"
+    return (
+        any(re.search(proof, cell.as_py() or "") for cell in cells[:200])
+        or _mark_of_file(body, mark) == mark
+        or bool(pc.any(pc.match_substring_regex(cells, proof)).as_py())
+    )
 
 
 def _spelled_numbers(

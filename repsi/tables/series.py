@@ -14,6 +14,7 @@ from repsi.tables.layouts import Layout, Offer, find_layout
 from repsi.tables.loading import load
 from repsi.tables.names import quoted
 from repsi.tables.numbers import parse_numbers
+from repsi.tables.progress import showing
 from repsi.tables.source import Source, how
 from repsi.tables.table import Table
 from repsi.tables.timeline import Timeline
@@ -40,7 +41,10 @@ def read_series(sources: Sequence[Source], wanted: Iterable[str] | None = None) 
     names = None if wanted is None else list(dict.fromkeys(wanted))
     readings = [read_file(source, names) for source in sources]
     frame = join(
-        [(str(source.path), reading.frame) for source, reading in zip(sources, readings, strict=True)]
+        [
+            ([str(source.path)] * reading.frame.shape[1], reading.frame)
+            for source, reading in zip(sources, readings, strict=True)
+        ]
     )
     if names is not None:
         frame = frame[[name for name in names if name in frame]]
@@ -49,22 +53,27 @@ def read_series(sources: Sequence[Source], wanted: Iterable[str] | None = None) 
 
 def read_file(source: Source, wanted: Sequence[str] | None = None) -> Reading:
     hoped = [source.options["column"]] if "column" in source.options else wanted or ()
-    layout = find_layout(load(source, hoped, series=True))
+    with showing(source):
+        return _read(find_layout(load(source, hoped, series=True)), source, wanted)
+
+
+def _read(layout: Layout, source: Source, wanted: Sequence[str] | None) -> Reading:
     body = layout.body
     chosen = choose(layout, source, wanted)
     groups: dict[Timeline, dict[Column, list[tuple[str, Offer]]]] = {}
     for name, offer in chosen:
         groups.setdefault(offer.timeline, {}).setdefault(offer.column, []).append((name, offer))
-    frames = []
+    frames, numbers = [], {column: number for number, column in enumerate(body.columns, 1)}
     for timeline, columns in groups.items():
         dates = timeline.dates(body)
         body.facts.append(f"dates from {quoted(timeline.column.name)}")
         index, rows = _calendar(dates)
         check_size(body.place, len(index) * len(chosen), MAX_CELLS // 2, "days times series")
-        for column, offers in columns.items():
-            matrix = _spread(layout, timeline, dates, rows, len(index), offers)
-            frame = pd.DataFrame(matrix, index, [name for name, _ in offers], copy=False)
-            frames.append((f"{body.place}, column {body.columns.index(column) + 1}", frame))
+        parts = [_spread(layout, timeline, dates, rows, len(index), offers) for offers in columns.values()]
+        matrix = parts[0] if len(parts) == 1 else np.concatenate([part.T for part in parts]).T
+        named = [pair for offers in columns.values() for pair in offers]
+        places = [f"{body.place}, column {numbers[offer.column]}" for _, offer in named]
+        frames.append((places, pd.DataFrame(matrix, index, [name for name, _ in named], copy=False)))
     if wanted is not None and not chosen and not source.name:
         body.notes.append("not used, since it holds none of the series that are needed.")
     units = {name: offer.column.unit for name, offer in chosen if offer.column.unit}
@@ -165,16 +174,16 @@ def _settle(
     raise InputError(f"{body.place}: {quoted(name)} has two values for {day}: {shown}. {remedy}")
 
 
-def join(frames: Sequence[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
-    """Sets frames side by side, and merges series of one name. Each comes with the place that it is from."""
-    frames = [(place, frame) for place, frame in frames if len(frame.columns)]
+def join(frames: Sequence[tuple[list[str], pd.DataFrame]]) -> pd.DataFrame:
+    """Sets frames side by side, and merges series of one name. Each comes with its columns' places."""
+    frames = [(places, frame) for places, frame in frames if len(frame.columns)]
     if not frames:
         return pd.DataFrame(index=pd.DatetimeIndex([], dtype="datetime64[us]", name="date"))
     whole = frames[0][1] if len(frames) == 1 else pd.concat([frame for _, frame in frames], axis=1, sort=True)
     repeated = whole.columns.duplicated()
     if not repeated.any():
         return whole
-    places = np.array([place for place, frame in frames for _ in frame.columns])
+    places = np.array([place for own, _ in frames for place in own])
     merged = whole.loc[:, ~repeated].copy()
     for name in whole.columns[repeated].unique():
         twins = whole.loc[:, whole.columns == name]

@@ -18,6 +18,7 @@ from repsi.tables.grid import Body, Column, Integers, distinct, first_row, raw_b
 from repsi.tables.loading import load
 from repsi.tables.names import fold, listed, matches, quoted
 from repsi.tables.numbers import parse_numbers
+from repsi.tables.progress import showing
 from repsi.tables.source import Source
 
 Kind = str
@@ -51,8 +52,12 @@ def read_table(
     "fraction" is a number for which 5% means 0.05. An "integer" or "year" is a pandas Int64.
     """
     kinds = {**(optional or {}), **(required or {})}
-    body = load(source, kinds, series=False)
-    found = _find(body, kinds, required or {})
+    with showing(source):
+        return _typed(load(source, kinds, series=False), kinds, required or {}, others)
+
+
+def _typed(body: Body, kinds: Mapping[str, Kind], required: Mapping[str, Kind], others: Kind | None) -> Table:
+    found = _find(body, kinds, required)
     plan: dict[str, tuple[Column, Kind]] = {}
     for column in body.columns:
         if asked := [name for name in found if found[name] is column]:

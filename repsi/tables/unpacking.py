@@ -4,9 +4,12 @@ import bz2
 import gzip
 import io
 import lzma
+import mmap
+import os
 import re
 import zipfile
 import zlib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import PurePosixPath
 from typing import IO
 
@@ -17,6 +20,9 @@ from repsi.tables.source import Source, how
 MAX_BYTES = 2_000_000_000
 MAX_CELLS = 500_000_000
 MAX_COLUMNS = 20_000
+PART_BYTES = 1 << 23
+
+Content = bytes | mmap.mmap
 
 _GZIP, _ZIP, PARQUET = b"\x1f\x8b", b"PK\x03\x04", b"PAR1"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -36,21 +42,22 @@ def check_size(place: object, size: int, limit: int | None = None, unit: str = "
         )
 
 
-def is_workbook(data: bytes) -> bool:
+def is_workbook(data: Content) -> bool:
     """After `unpack`, a zip archive can only be a workbook."""
-    return data.startswith((_ZIP, _OLD_EXCEL))
+    return data[:4] in (_ZIP, _OLD_EXCEL)
 
 
-def unpack(source: Source, facts: list[str]) -> bytes:
+def unpack(source: Source, facts: list[str]) -> Content:
     """The content, known by its first bytes and not by the file's name. Of a Parquet file, only its mark."""
+    data: Content
     try:
-        check_size(source.path, source.path.stat().st_size)
+        check_size(source.path, size := source.path.stat().st_size)
         with source.path.open("rb", buffering=0) as file:
             if not source.path.is_file():
                 data = _drain(io.BufferedReader(file), source)
             elif (data := file.read(4)) != PARQUET:
                 file.seek(0)
-                data = file.readall()
+                data = _read(file, size)
     except OSError as error:
         raise InputError(f"{source.path}: {error.strerror}. Check the path.") from error
     try:
@@ -67,20 +74,36 @@ def unpack(source: Source, facts: list[str]) -> bytes:
     raise InputError(f"{source.path}: this is an archive within archives. Unpack it first.")
 
 
-def _open(data: bytes, source: Source, facts: list[str]) -> bytes | None:
+def _read(file: io.FileIO, size: int) -> Content:
+    """Threads share a large file. It is copied, since a mapped file that is cut short ends the process."""
+    if size < PART_BYTES or not hasattr(os, "preadv"):
+        return file.readall()
+    pages = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
+    view = memoryview(pages)
+
+    def fill(start: int) -> int:
+        return os.preadv(file.fileno(), [view[start : start + PART_BYTES]], start)
+
+    with ThreadPoolExecutor(4) as pool:
+        filled = sum(pool.map(fill, range(0, size, PART_BYTES)))
+    return pages if filled == size == os.fstat(file.fileno()).st_size else file.readall()
+
+
+def _open(data: Content, source: Source, facts: list[str]) -> bytes | None:
     """What one layer of packing holds, or None if there is none."""
     stream: io.BufferedIOBase
-    if data.startswith(_ZIP):
+    start = data[:10]
+    if start.startswith(_ZIP):
         return _member(data, source, facts)
-    if data.startswith(_GZIP):
+    if start.startswith(_GZIP):
         # The trailer gives the size modulo 4 GiB, which refuses most large files before any work. In a
         # file that is cut short it is noise, which is told by deflate's best ratio of 1032 to 1.
         if (stated := int.from_bytes(data[-4:], "little")) <= 1032 * len(data):
             check_size(f"{source.path} (unpacked, unless it is cut short)", stated)
         kind, stream = "gzip", gzip.GzipFile(fileobj=io.BytesIO(data))
-    elif data.startswith(b"BZh") and data[4:10] == b"1AY&SY":
+    elif start.startswith(b"BZh") and start[4:] == b"1AY&SY":
         kind, stream = "bzip2", bz2.BZ2File(io.BytesIO(data))
-    elif data.startswith(b"\xfd7zXZ"):
+    elif start.startswith(b"\xfd7zXZ"):
         kind, stream = "xz", lzma.LZMAFile(io.BytesIO(data))  # noqa: SIM115
     else:
         return None
@@ -88,7 +111,7 @@ def _open(data: bytes, source: Source, facts: list[str]) -> bytes | None:
     return _drain(stream, source)
 
 
-def _member(data: bytes, source: Source, facts: list[str]) -> bytes | None:
+def _member(data: Content, source: Source, facts: list[str]) -> bytes | None:
     archive = zipfile.ZipFile(io.BytesIO(data))
     if _WORKBOOK_PARTS.intersection(archive.namelist()):
         return None

@@ -244,6 +244,7 @@ def test_cutting_into_blocks_changes_neither_cells_nor_line_numbers(scratch, row
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(delimited, "EDGE_BYTES", 16)
         patch.setattr(delimited, "BLOCK_BYTES", 40)
+        patch.setattr(unpacking, "PART_BYTES", 64)
         frame = scratch.table(text.getvalue(), {"name": "text", "x": "number"})
     assert {line: list(row) for line, row in frame.iterrows()} == expected
 

@@ -1,0 +1,27 @@
+"""Shows a terminal that a large file is being read."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+from repsi.tables.names import quoted
+from repsi.tables.source import Source
+
+# A workbook of this size takes seconds.
+SHOWN_FROM_BYTES = 2_000_000
+
+
+@contextmanager
+def showing(source: Source) -> Iterator[None]:
+    console = Console(stderr=True)
+    size = source.path.stat().st_size if os.path.isfile(source.path) else 0
+    if size < SHOWN_FROM_BYTES or not console.is_terminal:
+        yield
+        return
+    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    with Progress(*columns, console=console, transient=True) as progress:
+        progress.add_task(f"Reading {quoted(source.path.name)} ({size / 1e6:,.0f} MB)")
+        yield
