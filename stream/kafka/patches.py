@@ -153,7 +153,7 @@ class _Consumer(driver.Consumer):
         """The full queue blocks the fetcher by itself. Faust would also idle the partition for a second."""
 
     def verify_event_path(self, now: float, tp: Any) -> None:
-        """Faust's watchdog blames Kafka in the log when it is the store that holds us up. Ours is /healthz."""
+        """Faust's watchdog blames Kafka in the log when the store holds us up. Ours is /healthz."""
 
     @Service.task
     async def _stop_if_refused(self) -> None:
