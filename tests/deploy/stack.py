@@ -1,6 +1,7 @@
 """What compose.yml starts, but for Grafana, as local processes on the shipped configuration.
 
-Only addresses, the secrets' paths, Prometheus's intervals and SMTP's TLS and login are changed.
+Only addresses, the secrets' paths, Prometheus's intervals and SMTP's TLS and login are changed,
+and one quick route is added.
 """
 
 import json
@@ -19,6 +20,7 @@ from tests.stream.receiver import Receiver
 from tests.stream.service import Worker, weekdays
 from tests.support import free_port, wait_for
 
+TRIALS = {"matchers": ['alertname="Trial"'], "group_wait": "0s", "group_interval": "1s"}
 TOKEN = "a-token-for-these-tests"
 SEGMENT = 'banks "&" <!channel> é'
 # One series moves two segments, so one tick can take the market from calm to critical. The third gets none.
@@ -41,9 +43,12 @@ class Stack(ExitStack):
         (folder / "token").write_text(TOKEN)
         (folder / "chat_url").write_text(self.chat.url)
         self._start_service(kafka)
+        # Prometheus takes 5 s to find its targets, which passes while the worker joins its group.
+        self.alertmanager = self._start_alertmanager()
+        self._start_prometheus()
         installed = install_views(postgres, self.db, folder)
         assert installed.returncode == 0, installed.stderr
-        self._start_prometheus(self._start_alertmanager())
+        wait_for(self.worker.is_ready, "the worker to be ready")
         self.worker.post([self.tick(day, 100 - number) for number, day in enumerate(self.days[:-1])])
         self.desk.wait_for_runs("toy", 1)
         wait_for(lambda: self.query("market:repsi_level:held == 0"), "Prometheus to see a calm market")
@@ -52,8 +57,8 @@ class Stack(ExitStack):
     def tick(self, day, value):
         return {"market": "hu", "series": "spread", "time": day, "value": value}
 
-    def query(self, expression):
-        form = urllib.parse.urlencode({"query": expression}).encode()
+    def query(self, expression, **options):
+        form = urllib.parse.urlencode({"query": expression, **options}).encode()
         with urllib.request.urlopen(f"http://{self.prometheus}/api/v1/query", form, timeout=30) as answer:
             return json.load(answer)["data"]["result"]
 
@@ -76,11 +81,11 @@ class Stack(ExitStack):
         self.callback(self.desk.close)
         self.desk.env |= token
         self.enter_context(self.desk.scheduler(toy.write(self.folder / "toy")))
-        wait_for(self.worker.is_ready, "the worker to be ready")
 
     def _start_alertmanager(self):
         config = shipped("alertmanager/alertmanager.yml")
         config["templates"] = [str(DEPLOY / "alertmanager" / name) for name in config["templates"]]
+        config["route"]["routes"].insert(0, TRIALS)
         config["global"] = {
             "smtp_from": config["global"]["smtp_from"],
             "smtp_smarthost": self.mail.address,
@@ -91,15 +96,15 @@ class Stack(ExitStack):
             "prometheus-alertmanager", config, f"--storage.path={self.folder}", "--cluster.listen-address="
         )
 
-    def _start_prometheus(self, alertmanager):
+    def _start_prometheus(self):
         config = shipped("prometheus/prometheus.yml")
-        config["global"] = dict.fromkeys(config["global"], "2s")
+        config["global"] = dict.fromkeys(config["global"], "2s") | {"evaluation_interval": "500ms"}
         config["rule_files"] = [str(DEPLOY / "prometheus" / name) for name in config["rule_files"]]
-        config["alerting"]["alertmanagers"][0]["static_configs"] = [{"targets": [alertmanager]}]
+        config["alerting"]["alertmanagers"][0]["static_configs"] = [{"targets": [self.alertmanager]}]
         targets = {
             "repsi-worker": f"127.0.0.1:{self.worker.port}",
             "repsi-scheduler": f"127.0.0.1:{self.desk.port}",
-            "alertmanager": alertmanager,
+            "alertmanager": self.alertmanager,
         }
         for job in config["scrape_configs"]:
             job["static_configs"] = [{"targets": [targets[job["job_name"]]]}]

@@ -102,3 +102,11 @@ def test_panels_use_provisioned_sources_and_do_not_overlap(path):
     ]
     assert len(cells) == len(set(cells))
     assert max(x for x, _ in cells) < 24
+
+
+@pytest.mark.parametrize("name", ["desk", "models"])
+def test_current_figures_go_blank_when_a_zoom_ends_in_the_past(name):
+    panels = json.loads((DEPLOY / f"grafana/dashboards/{name}.json").read_text())["panels"]
+    current = [target["expr"] for panel in panels for target in panel["targets"] if target.get("instant")]
+    assert current
+    assert all("unless on () ${past:raw}" in query for query in current)

@@ -8,6 +8,7 @@ import json
 import re
 import subprocess
 import sys
+import time
 
 from tests.deploy.programs import DEPLOY, reader, run
 from tests.deploy.stack import SEGMENT, Stack
@@ -28,11 +29,13 @@ MACROS = {
 def test_from_a_tick_to_notifications_and_dashboards(tmp_path, kafka, postgres):
     with Stack() as stack:
         stack.start(tmp_path, kafka, postgres)
+        raise_a_trial(stack)
         a_tick_reaches_mail_and_chat(stack)
         both_sides_are_clean_under_promtool(stack)
         for path in sorted((DEPLOY / "grafana/dashboards").glob("*.json")):
             every_panel_gets_data(stack, json.loads(path.read_text()))
         the_run_views_have_the_figures(stack)
+        an_alert_that_lapses_is_no_all_clear(stack)
         assert the_image_calls_it_healthy(stack.worker.port) and the_image_calls_it_healthy(stack.desk.port)
         the_level_stands_when_the_worker_dies(stack)
         assert not the_image_calls_it_healthy(stack.worker.port)
@@ -60,6 +63,21 @@ def a_tick_reaches_mail_and_chat(stack):
     assert 'banks "&amp;" &lt;!channel&gt; é' in chat["text"]
 
 
+def raise_a_trial(stack):
+    """An alert that is not sent again, as when Prometheus is down."""
+    end = datetime.datetime.now(datetime.UTC) + datetime.timedelta(seconds=8)
+    alert = "alertname=Trial", "market=hu", "--annotation=summary=Trial", f"--end={end:%FT%TZ}"
+    run("amtool", f"--alertmanager.url=http://{stack.alertmanager}", "alert", "add", *alert)
+
+
+def an_alert_that_lapses_is_no_all_clear(stack):
+    def ended():
+        return [mail for mail in stack.mail.received if mail["Subject"] == "[repsi, ended] Trial"]
+
+    text = wait_for(ended, "the trial's end")[0].get_body(["plain"]).get_content()
+    assert re.fullmatch(r"Ended: Trial.\s+http\S+market=hu\s+This is no all-clear.*\s*", text)
+
+
 def both_sides_are_clean_under_promtool(stack):
     for port in (stack.worker.port, stack.desk.port):
         run("promtool", "check", "metrics", stdin=stack.scrape(port))
@@ -82,6 +100,10 @@ def every_panel_gets_data(stack, dashboard):
             if variable["type"] == "query":
                 name, choice = variable["name"], store.execute(filled(variable["query"])).fetchall()[-1][-1]
                 values |= {f"${name}": choice, f"${{{name}:sqlstring}}": f"'{choice}'"}
+            else:
+                values[f"${{{variable['name']}:raw}}"] = variable["query"]
+        if past := values.get("${past:raw}"):
+            assert stack.query(past, time=time.time() - 3600) and not stack.query(past)
         for panel in dashboard["panels"]:
             for target in panel["targets"]:
                 if panel["datasource"]["uid"] == "repsi-prometheus":

@@ -73,9 +73,12 @@ groups:
           summary: "{{ $labels.market }}: no worker reports this market"
           description: Its stress is not being watched. Check the workers and the broker.
 
-      # keep_firing_for spans the gap while a market moves to another worker.
+      # The next four go on firing while the market is unreported, or its worker's death would end them.
       - alert: MarketWithoutIndex
-        expr: market:repsi_caveat{caveat="no index"}
+        expr: |
+          market:repsi_caveat{caveat="no index"}
+          or max by (market, caveat) (ALERTS{alertname="MarketWithoutIndex", alertstate="firing"})
+            and on (market) market:repsi_caveat{caveat="unreported"}
         for: 1m
         keep_firing_for: 2m
         labels: {severity: warning, team: desk}
@@ -84,7 +87,10 @@ groups:
           description: It is still warming up, or its values were withdrawn. Feed its history.
 
       - alert: MarketStale
-        expr: market:repsi_caveat{caveat="stale"}
+        expr: |
+          market:repsi_caveat{caveat="stale"}
+          or max by (market, caveat) (ALERTS{alertname="MarketStale", alertstate="firing"})
+            and on (market) market:repsi_caveat{caveat="unreported"}
         for: 1m
         keep_firing_for: 2m
         labels: {severity: critical, team: desk}
@@ -94,7 +100,10 @@ groups:
 
       # Each day opens with one tick, which leaves the other indicators a day older for a while.
       - alert: MarketDegraded
-        expr: market:repsi_caveat{caveat="degraded"}
+        expr: |
+          market:repsi_caveat{caveat="degraded"}
+          or max by (market, caveat) (ALERTS{alertname="MarketDegraded", alertstate="firing"})
+            and on (market) market:repsi_caveat{caveat="unreported"}
         for: 15m
         keep_firing_for: 2m
         labels: {severity: warning, team: desk}
@@ -103,7 +112,10 @@ groups:
           description: The index rests on the others. The desk page says which series is missing.
 
       - alert: MarketBehind
-        expr: market:repsi_caveat{caveat="behind"}
+        expr: |
+          market:repsi_caveat{caveat="behind"}
+          or max by (market, caveat) (ALERTS{alertname="MarketBehind", alertstate="firing"})
+            and on (market) market:repsi_caveat{caveat="unreported"}
         for: 2m
         keep_firing_for: 2m
         labels: {severity: critical, team: desk}

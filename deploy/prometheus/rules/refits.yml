@@ -2,17 +2,20 @@
 groups:
   - name: repsi-refits
     rules:
+      # These two go on firing while no scheduler can read the store, since nothing says that they have ended.
       - alert: RefitFailed
-        expr: max by (refit) (repsi_refit_consecutive_failures) > 0
-        keep_firing_for: 5m
+        expr: |
+          max by (refit) (repsi_refit_consecutive_failures) > 0
+          or max by (refit) (ALERTS{alertname="RefitFailed"}) unless on () repsi_refit_store_up == 1
         labels: {severity: warning, team: desk}
         annotations:
           summary: "The refit {{ $labels.refit }} has failed"
           description: Any figures shown are from an earlier run. `repsi jobs` and the desk page give the error.
 
       - alert: RefitOverdue
-        expr: max by (refit) (repsi_refit_overdue) == 1
-        keep_firing_for: 5m
+        expr: |
+          max by (refit) (repsi_refit_overdue) == 1
+          or max by (refit) (ALERTS{alertname="RefitOverdue"}) unless on () repsi_refit_store_up == 1
         labels: {severity: warning, team: desk}
         annotations:
           summary: "The refit {{ $labels.refit }} is overdue"
@@ -31,4 +34,4 @@ groups:
         labels: {severity: warning, team: operations}
         annotations:
           summary: No scheduler answers
-          description: No refit runs, and failed or overdue ones raise no alert.
+          description: No refit runs, and one that becomes overdue raises no alert.

@@ -109,6 +109,29 @@ tests:
       - {eval_time: 3m, expr: *firing, exp_samples: [*warning, *stale]}
       - {eval_time: 4m, expr: *firing, exp_samples: [*warning, *stale]}
 
+  - name: a worker's death ends no alert about the data, and its return with good data does
+    interval: 1m
+    input_series:
+      - {series: 'up{job="repsi-worker", instance="a"}', values: 1x15 0x13 1x5}
+      - {series: 'repsi_configured_market{name="hu", instance="a"}', values: 1x15 stale _x13 1x5}
+      - {series: 'repsi_configured_market{name="new", instance="a"}', values: 1x15 stale _x13 1x5}
+      - {series: 'repsi_index{market="hu", instance="a"}', values: 0.1x15 stale _x13 0.1x5}
+      - {series: 'repsi_stale{market="hu", instance="a"}', values: 1x15 stale _x13 0x5}
+      - {series: 'repsi_degraded{market="hu", instance="a"}', values: 1x15 stale _x13 0x5}
+      - {series: 'repsi_behind{market="hu", instance="a"}', values: 1x15 stale _x13 0x5}
+      - {series: 'repsi_index{market="new", instance="a"}', values: _x30 0.1x5}
+      - {series: 'repsi_stale{market="new", instance="a"}', values: 1x15 stale _x13 0x5}
+    promql_expr_test:
+      - eval_time: 29m
+        expr: *firing
+        exp_samples:
+          - *stale
+          - {labels: '{alertname="MarketDegraded"}', value: 1}
+          - {labels: '{alertname="MarketBehind"}', value: 1}
+          - {labels: '{alertname="MarketWithoutIndex"}', value: 1}
+          - {labels: '{alertname="MarketUnreported"}', value: 2}
+      - {eval_time: 35m, expr: *firing, exp_samples: []}
+
   - name: a market taken out of every worker's files is forgotten
     interval: 1m
     input_series:
