@@ -1,6 +1,5 @@
 """Shows a terminal that a large file is being read."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -17,7 +16,10 @@ SHOWN_FROM_BYTES = 2_000_000
 @contextmanager
 def showing(source: Source) -> Iterator[None]:
     console = Console(stderr=True)
-    size = source.path.stat().st_size if os.path.isfile(source.path) else 0
+    try:
+        size = source.path.stat().st_size
+    except OSError:  # The reader reports it.
+        size = 0
     if size < SHOWN_FROM_BYTES or not console.is_terminal:
         yield
         return
