@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike
 from models.arrays import Floats
 from models.errors import InputError
 
+ALL_BANKS = "All banks"
+"""The name of a book that has no bank column."""
+MAX_BANKS = 500
 MAX_REMAINING_YEARS = 100
 STAGE_COLUMNS = ("stage1", "stage2", "stage3")
 

@@ -1,6 +1,7 @@
 """The stored form of a fitted model: its fields as JSON, under a format name and a version."""
 
 import json
+from collections.abc import Sequence
 from typing import TypeVar
 
 import msgspec
@@ -38,3 +39,8 @@ def not_a_model(kind: str, fault: str) -> InputError:
         f"this is not a saved {kind} model: {fault.rstrip('.')}. Give the model.json of a {kind} run.",
         table="saved_model",
     )
+
+
+def idle_warnings(keys: Sequence[str], reason: str = "The model is applied as it stands") -> list[str]:
+    """Says that `keys` were given in vain, if there are any."""
+    return [f"{reason}, so these keys have no effect: {', '.join(keys)}."] if keys else []

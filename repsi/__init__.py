@@ -26,7 +26,7 @@ __all__ = [
 
 _HOMES = {
     "CorporateModel": "models.corporate.model:CorporateModel",
-    "CorporateOptions": "models.corporate.fit:Specification",
+    "CorporateOptions": "models.corporate.fit:CorporateOptions",
     "CorporateRatio": "models.corporate.ratios:Ratio",
     "InputError": "models.errors:InputError",
     "MortgageModel": "models.mortgage.model:MortgageModel",
@@ -45,8 +45,7 @@ _HOMES = {
 if TYPE_CHECKING:
     from models.climate.stress import climate_stress
     from models.corporate.apply import apply_corporate
-    from models.corporate.fit import Specification as CorporateOptions
-    from models.corporate.fit import fit_corporate
+    from models.corporate.fit import CorporateOptions, fit_corporate
     from models.corporate.model import CorporateModel
     from models.corporate.ratios import Ratio as CorporateRatio
     from models.errors import InputError

@@ -11,11 +11,13 @@ from batch.job import Context, Headline, Outcome
 from batch.projection import bank_figures, loss_finding, loss_headlines, projection_table
 from batch.saved import MODEL_FILE, read_saved
 from models.corporate.apply import CorporateResult, apply_corporate
-from models.corporate.fit import CorporateFit, Specification, fit_corporate
+from models.corporate.fit import CorporateFit, CorporateOptions, fit_corporate
 from models.corporate.model import DEFAULT, CorporateModel
 from models.corporate.published import published_model, with_ratios
 from models.corporate.ratios import PAPER_RATIOS
 from models.corporate.stages import Staging
+from models.corporate.validation import ALL_SIZES
+from models.saved import idle_warnings
 
 __all__ = ["Settings", "refit"]
 
@@ -32,7 +34,7 @@ def refit(job: Settings, context: Context) -> Outcome:
     result = apply_corporate(
         model, inputs.firms, inputs.macro, inputs.scenarios, lgd=job.lgd, remaining_years=job.remaining_years
     )
-    projection = result.projection
+    projection = result.stress
     tables = {
         "scores": result.scores,
         "bins": (fit.candidates if fit else model.encoding).bin_table(),
@@ -61,7 +63,7 @@ def _quiet(warning: str) -> bool:
 def _fit(job: Settings, context: Context) -> tuple[Inputs, CorporateFit]:
     ratios = PAPER_RATIOS if job.ratios is None else job.ratios
     inputs = read_inputs(job, ratios, job.categories or (), job.macro_changes, fitting=True)
-    specification = Specification(
+    options = CorporateOptions(
         ratios=ratios,
         categories=job.categories,
         macro_changes=job.macro_changes,
@@ -71,7 +73,7 @@ def _fit(job: Settings, context: Context) -> tuple[Inputs, CorporateFit]:
         staging=job.staging or Staging(),
         seed=job.seed,
     )
-    return inputs, fit_corporate(inputs.firms, inputs.macro, specification, context.progress)
+    return inputs, fit_corporate(inputs.firms, inputs.macro, options, progress=context.progress)
 
 
 def _load(job: Settings) -> tuple[Inputs, CorporateModel, list[str]]:
@@ -79,16 +81,21 @@ def _load(job: Settings) -> tuple[Inputs, CorporateModel, list[str]]:
     encoding, given = model.encoding, job.ratios or {}
     ratios = {name: given.get(name, ratio) for name, ratio in encoding.ratios.items()}
     inputs = read_inputs(job, ratios, list(encoding.categories), encoding.macro_changes, fitting=False)
-    model = replace(with_ratios(model, ratios, inputs.firms), staging=job.staging or model.staging)
+    model = with_ratios(model, ratios, inputs.firms)
+    if job.staging and job.staging != model.staging:
+        caveat = (
+            "[staging] differs from the rule under which the stage equations were fitted. It changes the "
+            "opening stages, but projected moves still follow the old rule. Refit to change both."
+        )
+        model = replace(model, staging=job.staging, caveats=(*model.caveats, caveat))
     idle = [key for key in FIT_KEYS if getattr(job, key)] + [f"ratios.{n}" for n in given if n not in ratios]
-    warning = f"The model is applied as it stands, so these keys have no effect: {', '.join(idle)}."
-    return inputs, model, [warning] if idle else []
+    return inputs, model, idle_warnings(idle)
 
 
 def _backtest(result: CorporateResult, fit: CorporateFit | None) -> pd.DataFrame:
     table = result.backtest
     rates = fit.holdout.rates if fit and fit.holdout else pd.Series(dtype=float)
-    return table.assign(holdout=table["year"].map(rates).where(table["size"] == "all").astype(float))
+    return table.assign(holdout=table["year"].map(rates).where(table["size"] == ALL_SIZES).astype(float))
 
 
 def _headlines(result: CorporateResult, fit: CorporateFit | None) -> list[Headline]:
@@ -97,7 +104,7 @@ def _headlines(result: CorporateResult, fit: CorporateFit | None) -> list[Headli
     year, scores = int(latest["year"]), result.scores
     performing = scores.loc[(scores["year"] == year) & (scores["stage"] < 3), "pd"]
     return [
-        *(loss_headlines(result.projection.totals) if result.projection else ()),
+        *(loss_headlines(result.stress.totals) if result.stress else ()),
         *(
             [Headline("mean_pd", f"Mean PD of performing firms, {year}", performing.mean(), ".2%")]
             if len(performing)
@@ -111,12 +118,14 @@ def _headlines(result: CorporateResult, fit: CorporateFit | None) -> list[Headli
 
 
 def _finding(job: Settings, model: CorporateModel, result: CorporateResult, fit: CorporateFit | None) -> str:
-    sentences = [loss_finding(result.projection.totals)] if result.projection else []
+    sentences = [loss_finding(result.stress.totals)] if result.stress else []
     how = "fitted on" if fit else "applied to"
     which = "published" if job.preset else "saved" if job.saved_model else "PD"
     ranked = report.rankings(result, fit)
     quality = f"; its AUC is {ranked[-1].measure.auc:.3f} ({ranked[-1].label})" if ranked else ""
-    sentences.append(f"The {which} model was {how} {len(result.scores):,} firm-years{quality}.")
+    # Unknown outcomes and the years after a default are scored, but not fitted.
+    rows = result.discrimination.rows if fit and result.discrimination else len(result.scores)
+    sentences.append(f"The {which} model was {how} {rows:,} firm-years{quality}.")
     blind = [name for name, terms in model.equations.items() if not terms.keys() & model.encoding.series_of]
     if len(blind) == len(model.equations):
         sentences.append("No macro term is in the model, so it is no stress test.")

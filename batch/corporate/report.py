@@ -49,8 +49,8 @@ def sections(
     backtest: pd.DataFrame,
 ) -> list[Section]:
     parts = []
-    if result.projection:
-        parts += [*loss_sections(result.projection.totals), _scenario_risk(result, result.projection)]
+    if result.stress:
+        parts += [*loss_sections(result.stress.totals), _scenario_risk(result, result.stress)]
     parts.append(_stages(model, result))
     if len(backtest):
         parts.append(_backtest(backtest))
@@ -97,7 +97,7 @@ def _stages(model: CorporateModel, result: CorporateResult) -> Section:
             "Shares of the number of firms. The rest are in stage 1.",
         ),
     ]
-    if len(result.moves) and not result.projection:
+    if len(result.moves) and not result.stress:
         blocks.append(
             Chart(charts.transitions(result.moves, None), "The share of a stage's firms that made each move.")
         )
@@ -146,16 +146,15 @@ def _coefficients(table: pd.DataFrame) -> Section:
     default = table[table["equation"] == DEFAULT].rename(columns=_COEFFICIENT_TITLES)
     shown = default[["term", *_COEFFICIENT_TITLES.values()]].dropna(axis="columns", how="all")
     moves = table[table["equation"] != DEFAULT]
-    errors = moves["std_error"].map(" ({:.2g})".format, na_action="ignore").fillna("").astype(str)
+    errors = moves["std_error"].map(" ({:.2g})".format).where(moves["std_error"].notna(), "")
     cells = moves.assign(cell=moves["estimate"].map("{:.3g}".format) + errors)
     wide = cells.pivot_table("cell", "term", "equation", aggfunc="first", sort=False)
     return Section(
         "Coefficients",
         [
-            "A macro term has only as many observations as there are years, so its "
-            "robust error is too small. "
-            "Judge it by the year jackknife, where there is one, which refits without each year. A partial "
-            "effect is the mean change in PD for one unit of the term.",
+            "A macro term has only as many observations as there are years, so its robust error is too "
+            "small. Judge it by the year jackknife, where there is one, which leaves out each year in turn. "
+            "A partial effect is the mean change in PD for one unit of the term.",
             Table(shown, "The default equation, in log odds.", dict.fromkeys(shown.columns[1:], ".3g")),
             Table(
                 wide.rename(columns=lambda name: name.replace("-", " → ")).reset_index(),

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 
 from batch.job import Context, Headline, Outcome
@@ -15,6 +16,7 @@ from models.mortgage.cleaning import SEASONING
 from models.mortgage.fit import MortgageFit, apply_mortgage, fit_mortgage
 from models.mortgage.model import MortgageModel
 from models.mortgage.stress import MortgageStress, stress_mortgage
+from models.saved import idle_warnings
 from repsi.tables import Kind, Source, read_table
 
 Settings = MortgageJob
@@ -58,7 +60,7 @@ def refit(job: MortgageJob, context: Context) -> Outcome:
         headlines=[*loss_headlines(stress.banks), *_headlines(fit, stress)],
         tables=tables(fit, stress),
         sections=sections(fit, stress),
-        warnings=[*fit.warnings, *stress.warnings, *notes],
+        warnings=[*stress.warnings, *idle_warnings(job.options().given if saved else ()), *notes],
         banks=bank_figures(stress.banks, "Mortgage"),
         files={MODEL_FILE: fit.model.to_json()},
     )
@@ -84,7 +86,15 @@ def _finding(fit: MortgageFit) -> str:
     shares = fit.history.profiles["share"]
     if len(shares) == 1:
         return f"{book}."
-    return f"{book}, with {shares.iloc[-1]:.0%} of exposure in the riskiest of {len(shares)} clusters."
+    # A user's own clusters may be numbered in any order.
+    rates = fit.history.profiles["default_rate"]
+    if fit.model.placement:
+        riskiest = len(shares) - 1
+    elif rates.notna().all():
+        riskiest = int(rates.argmax())
+    else:
+        riskiest = int(np.argmax([cluster.start.default_rates[-1] for cluster in fit.model.clusters]))
+    return f"{book}, with {shares.iloc[riskiest]:.0%} of exposure in the riskiest of {len(shares)} clusters."
 
 
 def _headlines(fit: MortgageFit, stress: MortgageStress) -> list[Headline]:

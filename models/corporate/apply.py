@@ -33,8 +33,13 @@ class CorporateResult:
     """year, firms, stage1, stage2, stage3: shares of the number of firms."""
     moves: pd.DataFrame
     """year, from_stage, to_stage, firms, probability: the moves that were observed."""
-    projection: Projection | None
+    stress: Projection | None
     warnings: tuple[str, ...]
+
+    @property
+    def projection(self) -> pd.DataFrame | None:
+        """Losses by scenario, year and bank. Each scenario's first year is the opening position."""
+        return self.stress.totals if self.stress else None
 
 
 def apply_corporate(
@@ -52,11 +57,12 @@ def apply_corporate(
 
         model = CorporateModel.from_json(saved)
         result = apply_corporate(model, firms, macro, scenarios, lgd=0.45, remaining_years=4)
-        result.projection.totals.groupby("scenario")["loss"].sum()
+        result.projection.groupby("scenario")["loss"].sum()
     """
     encoding = model.encoding
     panel = build_panel(firms, account_columns(encoding.ratios), list(encoding.categories))
-    terms = encoding.transform(panel.rows, economy_of(macro, encoding.macro_changes, panel.year))
+    economy = economy_of(macro, encoding.macro_changes, panel.year)
+    terms = encoding.transform(panel.rows, economy)
     probability = default_probability(model.equations[DEFAULT], terms)
     stage = assign_stages(panel.firm, panel.default, probability, model.staging)
     previous = previous_stages(panel.firm, panel.year, stage)
@@ -79,7 +85,7 @@ def apply_corporate(
         projection,
         (
             *model.caveats,
-            *_doubts(model, panel, rates),
+            *_doubts(model, panel, economy, rates),
             *(projection.warnings if projection else ()),
             *panel.warnings,
             *encoding.warnings(panel.rows),
@@ -125,7 +131,9 @@ def _observed_moves(
     return pd.concat(tables, ignore_index=True)[["year", "from_stage", "to_stage", "firms", "probability"]]
 
 
-def _doubts(model: CorporateModel, panel: Panel, rates: pd.DataFrame) -> Iterator[str]:
+def _doubts(model: CorporateModel, panel: Panel, economy: pd.DataFrame, rates: pd.DataFrame) -> Iterator[str]:
+    if beyond := model.beyond_range(economy):
+        yield f"The macro history goes well beyond the fitted years: {beyond}. Check its units."
     if np.diff(panel.firm).all():
         yield (
             "No firm has an earlier year to compare its PD with, so only those with a PD of "

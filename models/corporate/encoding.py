@@ -17,6 +17,7 @@ from models.macro import Change, macro_terms, require_levels, term_name
 
 LAGS = (0, 1)
 MAX_TERMS = 100
+MAX_SHIFT = 0.5
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,13 @@ class Encoding:
         found = []
         for name, ratio in self.ratios.items():
             below = firms[ratio.over].to_numpy() if ratio.over else np.ones(1)
-            if missing := int(np.isnan(ratio.values(firms)).sum()):
+            values = ratio.values(firms)
+            if name in self.bins and (shift := self.bins[name].shift(values)) > MAX_SHIFT:
+                found.append(
+                    f"{name} lies far from the values that the model was fitted on: {shift:.0%} of "
+                    "firm-years are in other bins. If its unit differs, the PDs are wrong."
+                )
+            if missing := int(np.isnan(values).sum()):
                 zero = f" ({(below == 0).sum():,} because {ratio.over} is 0)" if (below == 0).any() else ""
                 found.append(f"{name} is missing in {missing:,} firm-years{zero}. {self._missing_bin(name)}")
             if negative := int((below < 0).sum()):
@@ -91,10 +98,10 @@ class Encoding:
         for name, category in self.categories.items():
             if category.otherwise and len(unknown := category.unknown(firms[name])):
                 shown = ", ".join(map(repr, unknown.index[:5])) + (" and more" if len(unknown) > 5 else "")
-                values = ", ".join(f"{term} = {value:.2g}" for term, value in category.otherwise.items())
+                means = ", ".join(f"{term} = {value:.2g}" for term, value in category.otherwise.items())
                 found.append(
                     f"{name} is unseen or too rare in {int(unknown.sum()):,} firm-years "
-                    f"({shown}). They get {values}."
+                    f"({shown}). They get {means}."
                 )
         return found
 

@@ -26,9 +26,9 @@ from models.macro import Change
 MIN_DEFAULTS = 10
 
 
-@dataclass(frozen=True)
-class Specification:
-    """What to fit. `categories=None` takes those of the paper's three that the panel has."""
+@dataclass(frozen=True, kw_only=True)
+class CorporateOptions:
+    """The job's fitting keys. `categories=None` takes those of the paper's three that the panel has."""
 
     ratios: Mapping[str, Ratio] = field(default_factory=lambda: PAPER_RATIOS)
     categories: Sequence[str] | None = None
@@ -67,7 +67,8 @@ class CorporateFit:
 def fit_corporate(
     firms: pd.DataFrame,
     macro: pd.DataFrame | None,
-    specification: Specification,
+    options: CorporateOptions,
+    *,
     progress: Callable[[str], None] = lambda step: None,
 ) -> CorporateFit:
     """Bins, selects and estimates the PD logit and both stage models (Horváth, 2021).
@@ -75,34 +76,35 @@ def fit_corporate(
     `firms` has firm, year, default, and the accounts at the end of the year before. `macro` has year and
     the level of each series.
 
-        spec = Specification(macro_changes={"income": "log"}, keep=["dln_income"], holdout_from=2020)
-        fit = fit_corporate(firms, macro, spec)
+        options = CorporateOptions(macro_changes={"income": "log"}, keep=["dln_income"])
+        fit = fit_corporate(firms, macro, options)
         saved = fit.model.to_json()
     """
-    spec = specification
-    listed = [name for name in PAPER_FLAGS if name in firms] if spec.categories is None else spec.categories
+    listed = (
+        [name for name in PAPER_FLAGS if name in firms] if options.categories is None else options.categories
+    )
     categories = list(dict.fromkeys([*listed, *([SECTOR] if SECTOR in firms else [])]))
-    _check(spec, categories)
-    panel = build_panel(firms, account_columns(spec.ratios), categories)
-    study = _Study(panel, economy_of(macro, spec.macro_changes, panel.year), categories, spec)
+    _check(options, categories)
+    panel = build_panel(firms, account_columns(options.ratios), categories)
+    study = _Study(panel, economy_of(macro, options.macro_changes, panel.year), categories, options)
     _require_defaults(panel.default[panel.observed], "")
     progress("Binning the ratios and selecting the default model")
     encoding = study.encode(panel.observed)
-    keep = _kept_terms(spec.keep, encoding)
-    holdout = None if spec.holdout_from is None else study.holdout(spec.holdout_from, keep)
+    keep = _kept_terms(options.keep, encoding)
+    holdout = None if options.holdout_from is None else study.holdout(options.holdout_from, keep)
     terms = encoding.transform(panel.rows, study.economy)
     parts = {DEFAULT: study.default_model(terms, panel.observed, keep)}
     default = parts[DEFAULT].equations[DEFAULT]
     progress("Cross-validating the default model")
     cross_validated = study.cross_validate(encoding, [term for term in default if term != CONSTANT])
-    stage = assign_stages(panel.firm, panel.default, default_probability(default, terms), spec.staging)
+    stage = assign_stages(panel.firm, panel.default, default_probability(default, terms), options.staging)
     previous = previous_stages(panel.firm, panel.year, stage)
-    signs = term_signs(encoding.series_of, spec.expected_signs)
+    signs = term_signs(encoding.series_of, options.expected_signs)
     everything = Sample(terms, stage, panel.firm, panel.year)
     for origin in MOVES:
         progress(f"Selecting the moves from stage {origin}")
         sample = everything.where(panel.observed & (previous == origin), stage)
-        parts[f"from stage {origin}"] = estimate_moves(sample, origin, default, keep, spec.seed, signs)
+        parts[f"from stage {origin}"] = estimate_moves(sample, origin, default, keep, options.seed, signs)
     equations = {name: equation for part in parts.values() for name, equation in part.equations.items()}
     fitted_years = study.economy.loc[np.unique(panel.year[panel.observed])]
     needed = encoding.only({term for equation in equations.values() for term in equation})
@@ -110,25 +112,24 @@ def fit_corporate(
         *macro_warnings(equations, signs, len(fitted_years)),
         *(warning for part in parts.values() for warning in part.warnings),
     ]
-    ranges = {t: (float(fitted_years[t].min()), float(fitted_years[t].max())) for t in needed.series_of}
-    warnings = [*caveats, *_idle(terms, encoding), *panel.warnings, *encoding.warnings(panel.rows)]
-    warnings += [
+    caveats += [
         f"{term} has a positive coefficient in the default equation, so a safer bin "
-        "raises the PD. "
-        "It probably overlaps another ratio; try the fit without one of them."
-        for term in map(woe_term, spec.ratios)
+        "raises the PD. It probably overlaps another ratio; try the fit without one of them."
+        for term in map(woe_term, options.ratios)
         if term in default and default[term].estimate > 0
     ]
     if len(default) == 1:
-        warnings.insert(0, "NO TERM predicts default better than chance, so every firm has the same PD.")
+        caveats.insert(0, "NO TERM predicts default better than chance, so every firm has the same PD.")
+    ranges = {t: (float(fitted_years[t].min()), float(fitted_years[t].max())) for t in needed.series_of}
+    warnings = [*caveats, *_idle(terms, encoding), *panel.warnings, *encoding.warnings(panel.rows)]
     if holdout:
         warnings += [f"In the holdout fit: {w}" for w in holdout.warnings if w not in warnings]
     if holdout and holdout.discrimination is None:
         warnings.append(
-            f"There is no holdout AUC: it needs defaults and survivors from {spec.holdout_from} on."
+            f"There is no holdout AUC: it needs defaults and survivors from {options.holdout_from} on."
         )
     return CorporateFit(
-        CorporateModel(needed, equations, spec.staging, ranges, tuple(caveats)),
+        CorporateModel(needed, equations, options.staging, ranges, tuple(caveats)),
         encoding,
         {name: part.selection for name, part in parts.items() if part.selection},
         cross_validated,
@@ -144,16 +145,16 @@ class _Study:
     panel: Panel
     economy: pd.DataFrame
     categories: list[str]
-    spec: Specification
+    options: CorporateOptions
 
     def encode(self, rows: NDArray[np.bool_]) -> Encoding:
         firms, default = self.panel.rows[rows], self.panel.default[rows] == 1
-        return fit_encoding(firms, default, self.spec.ratios, self.categories, self.spec.macro_changes)
+        return fit_encoding(firms, default, self.options.ratios, self.categories, self.options.macro_changes)
 
     def default_model(self, terms: pd.DataFrame, rows: NDArray[np.bool_], keep: list[str]) -> Estimates:
         panel = self.panel
         sample = Sample(terms[rows], panel.default[rows].astype(np.intp), panel.firm[rows], panel.year[rows])
-        return estimate(sample, [DEFAULT], keep, self.spec.seed)
+        return estimate(sample, [DEFAULT], keep, self.options.seed)
 
     def holdout(self, start: int, keep: list[str]) -> Holdout:
         panel = self.panel
@@ -179,7 +180,7 @@ class _Study:
         """Scores each fold with bins, sector groups and coefficients that were fitted without it."""
         panel, observed = self.panel, self.panel.observed
         fold = np.full(len(observed), -1)
-        fold[observed] = assign_folds(panel.firm[observed], panel.default[observed], self.spec.seed)
+        fold[observed] = assign_folds(panel.firm[observed], panel.default[observed], self.options.seed)
         probability = np.full(len(observed), np.nan)
         used = encoding.only(chosen)
         firms = panel.rows[list(dict.fromkeys(["year", *account_columns(used.ratios), *used.categories]))]
@@ -202,17 +203,20 @@ def _refit(terms: pd.DataFrame, default: Floats) -> Coefficients:
             terms = terms.drop(columns=error.terms[0])
 
 
-def _check(spec: Specification, categories: list[str]) -> None:
-    accounts = account_columns(spec.ratios)
+def _check(options: CorporateOptions, categories: list[str]) -> None:
+    accounts = account_columns(options.ratios)
     if "default" in (*accounts, *categories) or "firm" in (*accounts, *categories):
         raise InputError(
             "default and firm cannot explain default. Take them out of the ratios and categories."
         )
     if both := [name for name in categories if name in (*accounts, "year")]:
         raise InputError(f"{both[0]} cannot be both a number and a category. Take it out of `categories`.")
-    if unknown := [name for name in spec.expected_signs if name not in spec.macro_changes]:
+    if unknown := [name for name in options.expected_signs if name not in options.macro_changes]:
         raise InputError(f"expected_signs names {unknown[0]!r}. Use a series from [macro_changes].")
-    choices = (("macro_changes", spec.macro_changes, Change), ("expected_signs", spec.expected_signs, Sign))
+    choices = (
+        ("macro_changes", options.macro_changes, Change),
+        ("expected_signs", options.expected_signs, Sign),
+    )
     for key, given, kind in choices:
         for name, value in given.items():
             if value not in get_args(kind):

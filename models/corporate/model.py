@@ -89,6 +89,20 @@ class CorporateModel:
             matrix[:, origin - 1, origin - 1] = np.maximum(1 - leaving.sum(axis=0), 0.0)
         return matrix
 
+    def beyond_range(self, economy: pd.DataFrame) -> str:
+        """Names the macro terms of `economy` that leave their fitted range by a quarter of its width."""
+        used = {term for equation in self.equations.values() for term in equation}
+        beyond = []
+        for term, (least, most) in self.macro_range.items():
+            if term in used:
+                excess = (economy[term] - economy[term].clip(least, most)).abs()
+                if excess.max() > 0.25 * (most - least):
+                    value = economy[term].iloc[int(excess.argmax())]
+                    beyond.append(
+                        f"{term} is {value:.3g} in {excess.idxmax()} (fitted on {least:.3g} to {most:.3g})"
+                    )
+        return "; ".join(beyond)
+
     def to_json(self) -> bytes:
         return encode_model(self, KIND, VERSION)
 

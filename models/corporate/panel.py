@@ -30,6 +30,8 @@ class Panel:
     """The firm had not defaulted in an earlier year."""
     loans: pd.DataFrame
     """The last year's rows, one a firm and bank. The column `row` is the firm's place in `rows`."""
+    missing_banks: tuple[str, ...]
+    """Those with rows in the year before the last, but none in the last."""
     warnings: tuple[str, ...]
 
     @property
@@ -53,11 +55,13 @@ def build_panel(firms: pd.DataFrame, accounts: Sequence[str], categories: Sequen
     rows, firm, year = rows.iloc[order], firm[order], year[order]
     first = np.append(True, (np.diff(firm) != 0) | (np.diff(year) != 0))
     place = np.cumsum(first) - 1
-    shared = [name for name in dict.fromkeys([*accounts, *categories]) if name not in LOAN_COLUMNS]
-    copies, warnings = _repeats(rows, place, shared)
+    copies, warnings = _repeats(rows, place, [*accounts, *categories])
     default = np.fmax.reduceat(rows["default"].to_numpy(), np.flatnonzero(first))
     latest = (year == year.max()) & ~copies
     loans = rows.loc[latest, [name for name in LOAN_COLUMNS if name in rows]].assign(row=place[latest])
+    missing: set[object] = set()
+    if "bank" in rows:
+        missing = set(rows["bank"][year == year.max() - 1].dropna().unique()) - set(loans["bank"].unique())
     firm, year = firm[first], year[first]
     performing = pd.Series(default == 1).groupby(firm).cumsum().to_numpy() == (default == 1)
     counted = {
@@ -67,7 +71,8 @@ def build_panel(firms: pd.DataFrame, accounts: Sequence[str], categories: Sequen
         & (np.diff(year) > 1),
     }
     warnings += [f"{mask.sum():,} firm-years {what}." for what, mask in counted.items() if mask.any()]
-    return Panel(rows[first], firm, year, default, performing, loans, tuple(warnings))
+    banks = tuple(sorted(map(str, missing)))
+    return Panel(rows[first], firm, year, default, performing, loans, banks, tuple(warnings))
 
 
 def _checked(firms: pd.DataFrame, accounts: Sequence[str], categories: Sequence[str]) -> pd.DataFrame:
@@ -117,7 +122,8 @@ def _repeats(
     for name in shared:
         if (differs := same_firm & (np.diff(pd.factorize(rest[name])[0]) != 0)).any():
             at = int(differs.argmax())
-            _conflict(rest, at, at + 1, f"another {name}. Give a firm the same accounts at each bank")
+            remedy = "A firm has one PD, so a column that the model reads must be the same at each bank"
+            _conflict(rest, at, at + 1, f"another {name}. {remedy}")
     if split := int((rest["default"].groupby(groups).nunique() > 1).sum()):
         warnings.append(
             f"{split:,} firms default at only some of their banks. They count as in default at all."

@@ -12,14 +12,12 @@ from models.corporate.encoding import LAGS, by_year
 from models.corporate.model import DEFAULT, MOVES, CorporateModel, default_probability
 from models.corporate.panel import LAST_YEAR, Panel, refuse
 from models.errors import InputError
-from models.losses import MAX_REMAINING_YEARS, project_losses
+from models.losses import ALL_BANKS, MAX_BANKS, MAX_REMAINING_YEARS, project_losses
 from models.macro import append_scenario, macro_terms, require_levels
 from models.wording import listed
 
-ALL_BANKS = "All banks"
 MAX_SCENARIOS = 20
 MAX_YEARS = 30
-MAX_BANKS = 500
 
 
 @dataclass(frozen=True)
@@ -176,13 +174,11 @@ def _book_warnings(panel: Panel, opening: int) -> Iterator[str]:
         yield (
             "There is no exposure column, so each firm counts as 1, and provisions and losses are not money."
         )
-    if "bank" in panel.loans:
-        earlier = set(panel.rows["bank"][panel.year == last - 1].dropna())
-        if gone := sorted(map(str, earlier - set(panel.loans["bank"]))):
-            yield (
-                f"MISSING BANKS in {last}, the year that is stressed: {listed(gone)}. They have rows "
-                "a year earlier, but no projected loss. If they still lend, the total is understated."
-            )
+    if panel.missing_banks:
+        yield (
+            f"MISSING BANKS in {last}, the year that is stressed: {listed(panel.missing_banks)}. They have "
+            "rows a year earlier, but no projected loss. If they still lend, the total is understated."
+        )
     now, before = (panel.year == last).sum(), (panel.year == last - 1).sum()
     if now < 0.7 * before:
         yield (
@@ -192,20 +188,9 @@ def _book_warnings(panel: Panel, opening: int) -> Iterator[str]:
 
 
 def _extrapolations(model: CorporateModel, economies: dict[str, pd.DataFrame]) -> Iterator[str]:
-    used = {term for equation in model.equations.values() for term in equation}
     for name, economy in economies.items():
-        beyond = []
-        for term, (least, most) in model.macro_range.items():
-            if term in used:
-                excess = (economy[term] - economy[term].clip(least, most)).abs()
-                if excess.max() > 0.25 * (most - least):
-                    value = economy[term].iloc[int(excess.argmax())]
-                    beyond.append(
-                        f"{term} is {value:.3g} in {excess.idxmax()} (fitted on {least:.3g} to {most:.3g})"
-                    )
-        if beyond:
+        if beyond := model.beyond_range(economy):
             yield (
-                f"Scenario {name!r} goes well beyond the fitted years: "
-                f"{'; '.join(beyond)}. Check that it gives "
+                f"Scenario {name!r} goes well beyond the fitted years: {beyond}. Check that it gives "
                 "levels, in the units of the history."
             )

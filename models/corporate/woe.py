@@ -11,6 +11,7 @@ from models.arrays import Floats
 
 MIN_SHARE = 0.05
 MAX_CUTS = 60
+MIN_ROWS_TO_COMPARE = 30
 # What one more bin, and a turn, must add to the log likelihood, so that noise makes neither.
 BIN_COST = 1.0
 TURN_COST = 3.0
@@ -33,9 +34,15 @@ class Bins:
 
     @property
     def woe(self) -> Floats:
-        """100 ln(share of non-defaults / share of defaults), and 0 for a bin without rows."""
+        """100 ln(share of non-defaults / share of defaults), and 0 for a bin without rows.
+
+        The half that is added to a small pure bin can outweigh its rows. It may take the WOE to 0, but not
+        beyond: two sound firms with a missing ratio do not make that ratio a sign of default.
+        """
         good, bad = self._shares()
-        return np.where(np.array(self.rows) > 0, 100 * np.log(good / bad), 0.0)
+        defaults = np.array(self.defaults)
+        least, most = np.where(defaults == 0, 0.0, -np.inf), np.where(defaults == self.rows, 0.0, np.inf)
+        return np.clip(100 * np.log(good / bad), least, most)
 
     @property
     def information(self) -> Floats:
@@ -45,6 +52,14 @@ class Bins:
 
     def transform(self, values: Floats) -> Floats:
         return self.woe[_places(np.array(self.edges), values)]
+
+    def shift(self, values: Floats) -> float:
+        """The share of the known `values` that would have to change bin to lie as the fitted ones did."""
+        known, fitted = values[~np.isnan(values)], np.array(self.rows[:-1])
+        if len(known) < MIN_ROWS_TO_COMPARE or not fitted.any():
+            return 0.0
+        found = np.bincount(_places(np.array(self.edges), known), minlength=len(fitted))
+        return float(np.abs(found / found.sum() - fitted / fitted.sum()).sum() / 2)
 
     def table(self) -> pd.DataFrame:
         rows = pd.Series(self.rows)

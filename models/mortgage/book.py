@@ -9,14 +9,13 @@ from numpy.typing import NDArray
 
 from models.arrays import Floats
 from models.errors import InputError
+from models.losses import ALL_BANKS, MAX_BANKS
 from models.mortgage.stages import DEFAULTED, YEAR, Flows, Integers, RepeatedRowError, stage_moves
 from models.wording import listed, row_name
 
 MAX_QUARTERS = 400
-MAX_BANKS = 500
 DROP_UP_TO = 0.001
 WARN_ABOVE = 0.05
-ONE_BANK = "All banks"
 
 
 @dataclass(frozen=True)
@@ -153,7 +152,7 @@ def _sorted_loans(loans: pd.DataFrame) -> pd.DataFrame:
     """Sorted by id, so that no seeded sample depends on the order of the file."""
     require(loans, "loans", ["loan"])
     refuse(loans, "loans", loans["loan"].isna(), "has no loan id", "Fill it in, or delete the row.")
-    loans = loans.assign(loan=loans["loan"].astype(str), bank=loans.get("bank", ONE_BANK))
+    loans = loans.assign(loan=loans["loan"].astype(str), bank=loans.get("bank", ALL_BANKS))
     loans = loans.sort_values("loan", kind="stable")
     remedy = "Give each loan one row, and an id that no other bank uses."
     refuse(loans, "loans", loans["loan"] == loans["loan"].shift(), "is listed twice", remedy)

@@ -1,5 +1,6 @@
 """Clips, restates and fills the loans' features (Szabó 2022, section 2.1)."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -54,6 +55,9 @@ def learn_rule(
     wage_index: pd.DataFrame | None,
 ) -> NumericRule:
     require(loans, "loans", [name])
+    if bounds:
+        # JSON has no infinity, and the rule is saved with the model.
+        bounds = (max(bounds[0], -sys.float_info.max), min(bounds[1], sys.float_info.max))
     values = pd.Series(_adjusted(loans, NumericRule(name, bounds, restated_to, 0, {}), wage_index, []))
     if values.isna().all():
         raise InputError(f"{name} is blank for every loan. Take it out of numeric.", table="loans")

@@ -1,7 +1,7 @@
 """Fits the whole mortgage model to a book, or places another book with a fitted one."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,12 @@ from models.mortgage.equation import RateEquation, macro_levels
 from models.mortgage.history import History, observe, year_defaults
 from models.mortgage.link import Link, crisis_quarters, fit_link, replay
 from models.mortgage.model import Cluster, MortgageModel
-from models.mortgage.options import MortgageOptions
+from models.mortgage.options import CLUSTERING_KEYS, EQUATION_KEYS, MortgageOptions
 from models.mortgage.placement import MIN_DEFAULTS, Placed, PlacementFit, fit_placement, place_loans
 from models.mortgage.regression import MIN_QUARTERS
 from models.mortgage.stages import YEAR
 from models.mortgage.transitions import fit_slopes
+from models.saved import idle_warnings
 
 SUBSAMPLE = 0.25
 
@@ -33,6 +34,11 @@ class MortgageFit:
     links: tuple[Link, ...] = ()
     slopes: pd.DataFrame | None = None
     backtest: pd.DataFrame | None = None
+
+    @property
+    def loan_clusters(self) -> pd.DataFrame:
+        """loan, bank, the last quarter seen, and the cluster then."""
+        return self.history.loan_clusters
 
 
 def fit_mortgage(
@@ -76,7 +82,7 @@ def fit_mortgage(
         raise InputError(f"clusters: the published equations need {exactly} or more. Ask for as many.")
     history = observe(book, placed)
     span = YEAR if options.preset else options.change_quarters
-    starts, warnings = [], _book_warnings(book, placed)
+    starts, warnings = [], [*_idle_options(options), *_book_warnings(book, placed)]
     for cluster in range(placed.count):
         if (latest := history.start(cluster, span)) is None:
             raise InputError(
@@ -90,11 +96,16 @@ def fit_mortgage(
         warnings.append(f"Projections start from {starts[0].quarter}, although it is in exclude_quarters.")
 
     progress("Linking default rates to the economy")
-    crisis = crisis_quarters(history.book_rates, options)
+    crisis = crisis_quarters(history.book_rates, replace(options, change_quarters=span))
     links: tuple[Link, ...] = ()
     equations: tuple[RateEquation, ...] = published.EQUATIONS
     if options.preset:
-        cautions = [published.CAUTION]
+        caveats = [published.CAVEAT]
+        if (np.diff(history.flows.mean_default_rates) < 0).any():
+            caveats.append(
+                "The published equations are for clusters numbered by rising default rate, and these are "
+                "not. Check the column cluster."
+            )
         replays = [
             replay(e, history.rates[n], levels, crisis) for n, e in enumerate(equations, 1) if len(crisis)
         ]
@@ -111,12 +122,12 @@ def fit_mortgage(
             for n in range(placed.count)
         )
         equations, replays = tuple(link.equation for link in links), [link.backtest for link in links]
-        cautions = [warning for link in links for warning in link.warnings]
-    slopes, slope_table, slope_cautions = fit_slopes(history.flows, book.quarters, options)
+        caveats = [warning for link in links for warning in link.warnings]
+    slopes, slope_table, slope_caveats = fit_slopes(history.flows, book.quarters, options)
     clusters = tuple(map(Cluster, equations, starts))
-    model = MortgageModel(found.placement if found else None, clusters, slopes, (*cautions, *slope_cautions))
+    model = MortgageModel(found.placement if found else None, clusters, slopes, (*caveats, *slope_caveats))
     backtest = by_cluster(replays) if replays else None
-    return MortgageFit(model, history, (*warnings, *model.cautions), found, links, slope_table, backtest)
+    return MortgageFit(model, history, (*warnings, *model.caveats), found, links, slope_table, backtest)
 
 
 def apply_mortgage(
@@ -131,7 +142,7 @@ def apply_mortgage(
     A cluster starts from these loans' latest year if 20 of them defaulted in it, and else from the model's.
 
         placed = apply_mortgage(MortgageModel.from_json(saved), loans, performance)
-        placed.history.loan_clusters
+        placed.loan_clusters
     """
     book = assemble(loans, performance)
     placed = place_loans(book, model.placement, wage_index, len(model.clusters))
@@ -150,15 +161,28 @@ def apply_mortgage(
             f"rates and transitions are used for {', '.join(borrowed)}."
         )
     if len(book.quarters) <= YEAR:
-        warnings.append("With so short a history, loans that were late before it count as stage 1a, not 1b.")
-    applied = MortgageModel(model.placement, tuple(clusters), model.slopes, model.cautions)
-    return MortgageFit(applied, history, (*warnings, *(f"From the fit: {text}" for text in model.cautions)))
+        warnings.append(
+            "With so short a history, loans that were late before it count as stage 1a, not 1b, so losses "
+            "are understated."
+        )
+    applied = MortgageModel(model.placement, tuple(clusters), model.slopes, model.caveats)
+    return MortgageFit(applied, history, (*warnings, *(f"From the fit: {text}" for text in model.caveats)))
 
 
 def by_cluster(frames: list[pd.DataFrame]) -> pd.DataFrame:
     """Stacks a frame a cluster, with the cluster's number in front."""
     stacked = pd.concat(frames, keys=range(1, len(frames) + 1), names=["cluster"])
     return stacked.reset_index("cluster").reset_index(drop=True)
+
+
+def _idle_options(options: MortgageOptions) -> list[str]:
+    given, warnings = options.given, []
+    if options.preset:
+        idle = [key for key in given if key in (*EQUATION_KEYS, "merge_within")]
+        warnings += idle_warnings(idle, "The published equations are used")
+    if not (options.numeric or options.categorical):
+        warnings += idle_warnings([key for key in given if key in CLUSTERING_KEYS], "No feature is listed")
+    return warnings
 
 
 def _book_warnings(book: Book, placed: Placed) -> list[str]:

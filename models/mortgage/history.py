@@ -56,9 +56,14 @@ class History:
         rates = self.rates.iloc[-span:, cluster]
         if rates.empty or np.isnan(rates.iloc[-1]):
             return None
-        # Rates before the book began, or in a gap, only seed quarters between the year-ends.
         filled = rates.reindex(pd.period_range(end=rates.index[-1], periods=span)).bfill()
         matrix, warnings = starting_matrix(self.flows, cluster)
+        # Where the span divides a year, a filled rate only seeds quarters between the year-ends.
+        if YEAR % span and rates.count() < span:
+            warnings.append(
+                f"Cluster {cluster + 1} has only {rates.count()} of the {span} latest default rates that its "
+                "equation builds on. Later ones stand in for the rest, so its projection is approximate."
+            )
         a, b, c, d = (tuple(row) for row in matrix.tolist())
         return Start(str(rates.index[-1]), tuple(filled.clip(0, 1).tolist()), (a, b, c, d)), warnings
 

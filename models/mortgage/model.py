@@ -49,7 +49,7 @@ class MortgageModel:
     placement: Placement | None
     clusters: tuple[Cluster, ...]
     slopes: Slopes
-    cautions: tuple[str, ...] = ()
+    caveats: tuple[str, ...] = ()
 
     @property
     def series(self) -> list[str]:

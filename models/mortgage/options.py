@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Literal
 
 import pandas as pd
 
 from models.errors import InputError
 from models.macro import Change
+from models.mortgage.cleaning import SEASONING
 from models.mortgage.stages import YEAR
 
 Sign = Literal["+", "-"]
@@ -17,6 +18,8 @@ MAX_CLUSTERS = 12
 MAX_FEATURES = 40
 MAX_SERIES = 40
 MAX_LAG = 12
+CLUSTERING_KEYS = ("drop_weak_features", "components", "clusters", "merge_within")
+EQUATION_KEYS = ("macro_changes", "change_quarters", "lags", "max_correlation", "expected_signs", "keep")
 RESERVED = ("loan", "bank", "originated", "cluster")
 
 
@@ -72,6 +75,8 @@ class MortgageOptions:
             _within("a lag", lag, -YEAR, MAX_LAG)
         _among("bounds", list(self.bounds), "numeric", self.numeric)
         _among("restate", self.restate, "numeric", self.numeric)
+        if SEASONING in (*self.bounds, *self.restate):
+            raise InputError(f"{SEASONING} is neither clipped nor restated. Take it out of those keys.")
         _among("expected_signs", list(self.expected_signs), "macro_changes", list(self.macro_changes))
         _among("macro_changes", list(self.macro_changes.values()), "the kinds of change", ("log", "diff"))
         _among("expected_signs", list(self.expected_signs.values()), "the signs", ("+", "-"))
@@ -83,6 +88,17 @@ class MortgageOptions:
             quarter_range(text, "exclude_quarters")
         if self.crisis is not None:
             quarter_range(self.crisis, "crisis")
+
+    @property
+    def given(self) -> list[str]:
+        """The fitting keys that differ from their defaults."""
+
+        def plain(options: MortgageOptions, key: str) -> object:
+            value = getattr(options, key)
+            return tuple(value) if isinstance(value, list) else value
+
+        keys = [each.name for each in fields(self) if each.name not in ("preset", "seed")]
+        return [key for key in keys if plain(self, key) != plain(MortgageOptions(), key)]
 
     @property
     def excluded(self) -> list[pd.Period]:

@@ -31,7 +31,7 @@ _TERMS = (
 )
 EQUATIONS = tuple(RateEquation(0.0, terms, YEAR) for terms in _TERMS)
 SERIES = tuple(dict.fromkeys(term.series for terms in _TERMS for term in terms))
-CAUTION = (
+CAVEAT = (
     "The equations are those of Szabó (2022), for three Hungarian banks in 2004 to 2018. The paper prints no "
     "constants, so they are 0, and trend growth alone lowers projected default rates. Rely on the gap "
     "between scenarios more than on their levels."

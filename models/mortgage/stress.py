@@ -26,6 +26,7 @@ class MortgageStress:
     """`projection` has a row a scenario, year, bank and cluster; `banks` and `system` are its sums.
 
     A year is named by the calendar year of its last quarter. The first is the opening position.
+    `warnings` begins with those of the fit, which bear on these losses too.
     """
 
     projection: pd.DataFrame
@@ -61,10 +62,18 @@ def stress_mortgage(
     opening = [c.equation.path(c.start.rates, history, now).dropna().iloc[-1] for c in model.clusters]
     units = position.index.to_frame(index=False)
     parts: dict[str, list[pd.DataFrame]] = {k: [] for k in ("units", "banks", "system", "rates", "moves")}
-    warnings: list[str] = []
+    warnings, horizons = list(fit.warnings), dict[pd.Period, str]()
     for name, path in _paths(scenarios, model.series).items():
         ends = _year_ends(name, path, now, warnings)
+        horizons.setdefault(ends[-1], name)
+        if len(horizons) > 1:
+            described = " and ".join(f"those of {n!r} end in {end}" for end, n in horizons.items())
+            raise InputError(
+                f"the losses cannot be compared: {described}. End all scenarios in the same quarter.",
+                table="scenarios",
+            )
         levels = append_scenario(history, path, name)
+        warnings += _jumps(name, levels, path.index[0])
         rates = pd.DataFrame({n: _rates(c, levels, ends) for n, c in enumerate(model.clusters, 1)})
         rates = rates.rename_axis(index="quarter", columns="cluster")
         warnings += [
@@ -124,6 +133,19 @@ def _year_ends(name: str, path: pd.DataFrame, now: pd.Period, warnings: list[str
             f"The loans end in {now}; the macro history stands in until {name!r} starts in {first}."
         )
     return pd.PeriodIndex([now + YEAR * year for year in range(years + 1)])
+
+
+def _jumps(name: str, levels: pd.DataFrame, start: pd.Period) -> list[str]:
+    """A scenario in another unit than the history shows as a leap in its first quarter."""
+    moves = levels.diff().abs()
+    largest = moves[moves.index < start].max()
+    return [
+        f"Scenario {name!r} takes {series} from {levels[series][start - 1]:.6g} to "
+        f"{levels[series][start]:.6g} in {start}, over twice its largest move in any earlier quarter. Check "
+        "that it gives levels, in the units of the history."
+        for series in levels
+        if moves[series][start] > 2 * largest[series] > 0
+    ]
 
 
 def _rates(cluster: Cluster, levels: pd.DataFrame, ends: pd.PeriodIndex) -> pd.Series:

@@ -90,12 +90,17 @@ def starting_matrix(flows: Flows, cluster: int) -> tuple[Floats, list[str]]:
     """The cluster's transitions in the latest year, without cures from 3.
 
     A stage that was empty then takes the cluster's whole history, or the whole book's, or stays put.
+    In a book's first quarter no loan can be seen to be in 1b, so with five quarters 1b moves as 1a does.
     """
     known = flows.amounts[:-YEAR]
+    like_1a = np.zeros((4, 4))
+    never, once, late, defaulted = known[-1, cluster, NEVER_LATE]
+    like_1a[ONCE_LATE] = 0, never + once, late, defaulted
     sources = {
         "": known[-1, cluster],
         "its moves are those of the cluster's whole history": known[:, cluster].sum(axis=0),
         "its moves are those of the whole book's history": known.sum(axis=(0, 1)),
+        "nor had any other, so it moves as stage 1a does, which understates its risk": like_1a,
         "nor had any other, so its loans stay where they are": np.eye(4),
     }
     matrix, warnings = np.eye(4), []

@@ -1,3 +1,4 @@
+import inspect
 import re
 import subprocess
 import sys
@@ -29,15 +30,25 @@ def test_the_examples_run(tmp_path, monkeypatch, capsys):
     assert names["calibration"].weights["weight"].sum() == pytest.approx(1)
     assert names["calibration"].thresholds["name"].tolist() == ["empirical", "exit"]
     assert names["risk"].banks["shapley_es"].sum() == pytest.approx(names["risk"].system["es"].item())
-    corporate = names["scored"].projection.totals.groupby("scenario")["loss"].sum()
+    corporate = names["scored"].projection.groupby("scenario")["loss"].sum()
     assert corporate["stress"] > corporate["baseline"]
-    pd.testing.assert_frame_equal(names["placed"].history.loan_clusters, names["fit"].history.loan_clusters)
+    pd.testing.assert_frame_equal(names["placed"].loan_clusters, names["fit"].loan_clusters)
 
 
 def test_the_examples_use_every_public_name_and_no_other():
     assert set(re.findall(r"\brepsi\.(\w+)", "".join(EXAMPLES))) == set(repsi.__all__) == set(repsi._HOMES)
     assert set(repsi.__all__) <= set(dir(repsi))
     assert not hasattr(repsi, "calibrate")
+
+
+def test_the_page_names_each_functions_arguments_as_the_code_does():
+    shown = dict(re.findall(r"`([a-z_]+)\(([\w\s,*]+)\)`", PAGE.read_text(encoding="utf-8")))
+    assert set(shown) == {name for name in repsi.__all__ if name.islower()}
+    for name, arguments in shown.items():
+        by_place, _, by_name = (re.findall(r"\w+", part) for part in arguments.partition("*"))
+        parameters = inspect.signature(getattr(repsi, name)).parameters
+        assert [key for key, each in parameters.items() if each.kind != each.KEYWORD_ONLY] == by_place
+        assert set(by_name) <= set(parameters)
 
 
 def test_importing_the_package_loads_no_library():

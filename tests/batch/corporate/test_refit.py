@@ -98,3 +98,13 @@ def test_real_firms_rank_well_out_of_time_and_the_crisis_loses_more(shared, tmp_
     assert any("woe_return_on_assets has a positive" in warning for warning in result["warnings"])
     loss = pd.read_csv(tmp_path / "out" / "projection.csv").groupby("scenario")["loss"].sum()
     assert loss["crisis_2008_again"] > loss["baseline"] > 0
+
+
+def test_the_finding_counts_only_the_fitted_rows_and_a_new_staging_rule_is_warned_of(folder, tmp_path):
+    firms = pd.read_csv(folder / "firms.csv").query("year >= 2024")
+    firms.assign(default=firms["default"].mask(firms["year"] == 2025)).to_csv(tmp_path / "firms.csv")
+    job, keys = tmp_path / "job.toml", 'model = "corporate"\nfirms = "firms.csv"\n'
+    job.write_text(keys)
+    assert "fitted on 1,500 firm-years" in refit(job, tmp_path / "first")["finding"]
+    job.write_text(keys + 'saved_model = "first"\nstaging = { high_pd = 0.05 }')
+    assert "still follow the old rule" in str(refit(job, tmp_path / "second")["warnings"])

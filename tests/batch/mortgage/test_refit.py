@@ -7,11 +7,11 @@ import pytest
 
 from batch import jobfile
 from batch.mortgage import sample
-from batch.mortgage.refit import _headlines
+from batch.mortgage.refit import _finding, _headlines
 from batch.run import Services, run
 from models.errors import InputError
 from models.mortgage import published
-from tests.models.mortgage.books import small_book, small_fit
+from tests.models.mortgage.books import history_of, panel, small_book, small_fit
 from tests.support import repsi
 
 FILES = (
@@ -83,10 +83,11 @@ def test_a_saved_model_stresses_one_quarter_of_other_loans(sample_run, tmp_path)
         small_book().loans.replace("Bank A", name),
         small_book().scenarios.replace("adverse", name),
     )
-    text = f"{BARE}saved_model = {json.dumps(str(sample_run))}"
+    text = f"{BARE}saved_model = {json.dumps(str(sample_run))}\nclusters = 5\nlags = [1]\nsignificance = 0.1"
     done = refit(tmp_path, text, loans=loans, performance=since("2018Q4"), scenarios=scenarios)
     assert done.tables["projection"].groupby("scenario")["loss"].sum().idxmax() == name
     assert done.files["model.json"] == (sample_run / "model.json").read_bytes()
+    assert "these keys have no effect: clusters, lags." in str(done.result.warnings)
     assert name.encode() not in done.files["report.html"]
 
 
@@ -142,3 +143,10 @@ def test_the_opening_year_is_no_projected_default_rate():
     )
     figures = {each.name: each.value for each in _headlines(small_fit(), SimpleNamespace(system=system))}
     assert figures["peak_default_rate"] == 0.03
+
+
+def test_the_riskiest_of_a_users_own_clusters_need_not_be_the_last():
+    loans, rows = panel({"a": [0, 0, 0, 0, 90], "b": [0] * 5}, {"a": 1.0, "b": 9.0})
+    history = history_of(loans.assign(cluster=[1, 2]), rows)
+    fit = SimpleNamespace(history=history, model=SimpleNamespace(placement=None))
+    assert "10% of exposure in the riskiest" in _finding(fit)

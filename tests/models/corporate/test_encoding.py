@@ -49,3 +49,10 @@ def test_sectors_fall_into_three_groups_by_default_rate():
 def test_an_identifier_is_no_category():
     with pytest.raises(InputError, match="400 different values"):
         fit_category(pd.Series(range(400), name="tax_number"), DEFAULT)
+
+
+def test_a_ratio_in_another_unit_than_in_the_fit_is_reported():
+    firms = pd.DataFrame({"equity": np.linspace(0, 1, 400)})
+    encoding = fit_encoding(firms, np.arange(400) < 100, {"equity": Ratio("equity")}, [], {})
+    assert encoding.warnings(firms) == []
+    assert "lies far from the values" in encoding.warnings(firms / 100)[0]

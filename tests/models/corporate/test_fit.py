@@ -8,7 +8,7 @@ import statsmodels.api as sm
 from models.corporate.apply import apply_corporate
 from models.corporate.encoding import economy_of
 from models.corporate.equations import Sample, estimate_moves
-from models.corporate.fit import Specification, fit_corporate
+from models.corporate.fit import CorporateOptions, fit_corporate
 from models.corporate.model import Coefficient, CorporateModel
 from models.corporate.ratios import PAPER_RATIOS, Ratio
 from models.corporate.simulation import simulate_firms, simulate_macro
@@ -17,8 +17,8 @@ from models.errors import InputError
 MACRO = simulate_macro()
 FIRMS = simulate_firms(MACRO, 400)
 RATIOS = {name: PAPER_RATIOS[name] for name in ("short_liquidity", "return_on_assets")}
-SPEC = Specification(
-    RATIOS, macro_changes={"income": "log"}, keep=["dln_income", "sector"], holdout_from=2020
+SPEC = CorporateOptions(
+    ratios=RATIOS, macro_changes={"income": "log"}, keep=["dln_income", "sector"], holdout_from=2020
 )
 
 
@@ -67,7 +67,9 @@ def test_leaking_and_constant_ratios_unknown_outcomes_and_no_macro_term():
     firms = pd.concat(
         [firms, *(firms[firms["default"] == 1].assign(firm=lambda f, k=k: f["firm"] + k) for k in "xyz")]
     )
-    fit = fit_corporate(firms, None, Specification({**RATIOS, "one": Ratio("one"), "leak": Ratio("leak")}))
+    fit = fit_corporate(
+        firms, None, CorporateOptions(ratios={**RATIOS, "one": Ratio("one"), "leak": Ratio("leak")})
+    )
     said = " ".join(fit.warnings)
     for words in (
         "Separation: woe_leak",
@@ -83,9 +85,12 @@ def test_leaking_and_constant_ratios_unknown_outcomes_and_no_macro_term():
 
 def test_a_single_year_without_terms_still_gives_a_model():
     fit = fit_corporate(
-        FIRMS.assign(year=2020, firm=range(len(FIRMS))).drop(columns="sector"), None, Specification({}, [])
+        FIRMS.assign(year=2020, firm=range(len(FIRMS))).drop(columns="sector"),
+        None,
+        CorporateOptions(ratios={}, categories=[]),
     )
     assert "NO TERM" in fit.warnings[0]
+    assert fit.warnings[0] in fit.model.caveats
     assert "2-1" not in fit.model.equations
     assert fit.model.equations["2-3"]["constant"].estimate == pytest.approx(
         np.log(1 / (1 / FIRMS["default"].mean() - 1))

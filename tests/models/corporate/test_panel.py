@@ -53,3 +53,9 @@ def test_the_staging_rule_at_its_edges():
 def test_no_move_is_counted_across_a_gap_or_between_firms():
     firm, year = np.array([0, 0, 0, 1]), np.array([2001, 2002, 2004, 2005])
     assert previous_stages(firm, year, np.array([2, 1, 2, 1])).tolist() == [0, 2, 0, 0]
+
+
+def test_a_term_that_differs_by_bank_is_not_taken_from_whichever_row_is_first():
+    firms = pd.DataFrame({"firm": "a", "year": 2001, "bank": ["A", "B"], "exposure": [1, 900]})
+    with pytest.raises(InputError, match="with another exposure"):
+        build_panel(firms, ["exposure"], [])

@@ -30,7 +30,7 @@ PATH = pd.DataFrame({"scenario": "s", "year": [2021, 2022], "jobless": [8.0, 8]}
 
 
 def project(firms=FIRMS, macro=MACRO, scenarios=PATH, lgd=0.5):
-    return apply_corporate(MODEL, firms, macro, scenarios, lgd=lgd, remaining_years=3).projection
+    return apply_corporate(MODEL, firms, macro, scenarios, lgd=lgd, remaining_years=3).stress
 
 
 def test_losses_agree_with_plain_matrix_algebra():
@@ -92,7 +92,7 @@ def test_a_model_without_macro_terms_loses_the_same_in_every_scenario():
     constants = {name: {"constant": Coefficient(a)} for name, (a, _) in SLOPES.items()}
     blind = CorporateModel(Encoding({}, {}, {}, {}), constants)
     both = pd.concat([PATH, PATH.assign(scenario="t", jobless=20)])
-    totals = apply_corporate(blind, FIRMS, MACRO, both, lgd=0.5, remaining_years=3).projection.totals
+    totals = apply_corporate(blind, FIRMS, MACRO, both, lgd=0.5, remaining_years=3).projection
     loss = totals.groupby("scenario")["loss"].sum()
     assert loss["s"] == loss["t"] > 0
 
@@ -102,4 +102,12 @@ def test_a_bank_that_misses_the_last_year_is_named():
     macro = pd.concat([MACRO, pd.DataFrame({"year": [2017], "jobless": 5.0})])
     (warning,) = [w for w in project(pd.concat([earlier, FIRMS]), macro).warnings if "MISSING BANKS" in w]
     assert "in 2020, the year that is stressed: C." in warning
+    second = pd.concat([earlier.assign(bank=list("ACB")), FIRMS])
+    assert "the year that is stressed: C." in str(project(second, macro).warnings)
     assert "MISSING BANKS" not in str(project().warnings)
+
+
+def test_a_macro_history_in_other_units_is_warned_of_without_scenarios():
+    assert "macro history" not in str(apply_corporate(MODEL, FIRMS, MACRO).warnings)
+    other = apply_corporate(MODEL, FIRMS, MACRO.assign(jobless=[400, 500, 600]))
+    assert "macro history goes well beyond the fitted years: l1_d_jobless is 100" in other.warnings[0]

@@ -62,3 +62,9 @@ def test_the_search_finds_the_best_of_all_allowed_binnings(seed):
         bins = fit_bins(values, default, max_bins)
         assert min(bins.rows[:-1]) >= 0.05 * len(values)
         assert score(np.array(bins.rows[:-1]), np.array(bins.defaults[:-1])) == pytest.approx(best)
+
+
+def test_a_small_pure_bin_never_gets_the_opposite_sign():
+    assert Bins((0.0,), (5000, 5000, 2), (150, 50, 0)).woe[-1] == 0
+    assert Bins((0.0,), (5000, 5000, 2), (4850, 4950, 2)).woe[-1] == 0
+    assert Bins((0.0,), (5000, 5000, 200), (150, 50, 0)).woe[-1] == pytest.approx(100 * np.log(401 / 50))

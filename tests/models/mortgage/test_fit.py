@@ -8,13 +8,14 @@ import pytest
 from batch.mortgage import simulation
 from models.errors import InputError
 from models.mortgage import published
+from models.mortgage.cleaning import SEASONING, learn_rule
 from models.mortgage.equation import RateEquation, Term
 from models.mortgage.fit import apply_mortgage, fit_mortgage
 from models.mortgage.model import Cluster, MortgageModel, Start
 from models.mortgage.options import MortgageOptions
 from models.mortgage.stress import stress_mortgage
 from models.mortgage.transitions import PUBLISHED_SLOPES, shift_transitions
-from tests.models.mortgage.books import CHANGES, FEATURES, panel, small_book, small_fit
+from tests.models.mortgage.books import CHANGES, FEATURES, history_of, panel, small_book, small_fit
 
 MATRIX = ((0.9, 0.0, 0.08, 0.02), (0.0, 0.8, 0.15, 0.05), (0.0, 0.5, 0.3, 0.2), (0.0, 0.0, 0.0, 1.0))
 
@@ -29,7 +30,7 @@ def test_planted_clusters_and_sensitivities_are_recovered():
     book = simulation.simulate(120_000)
     options = MortgageOptions(**FEATURES, macro_changes=CHANGES)
     fit = fit_mortgage(book.loans, book.performance, book.macro, options)
-    assert (fit.history.loan_clusters.set_index("loan")["cluster"] == book.planted).mean() > 0.99
+    assert (fit.loan_clusters.set_index("loan")["cluster"] == book.planted).mean() > 0.99
     shock = {"employment": -0.06, "short_rate": 3, "exports": -0.12}
     planted = zip(fit.model.clusters, simulation.EMPLOYMENT_SLOPES, simulation.RATE_SLOPES, strict=True)
     for cluster, employment, short_rate in planted:
@@ -84,7 +85,7 @@ def test_extreme_stress_stays_a_distribution_and_is_warned_of(shock):
     np.testing.assert_allclose(result.projection[["stage1", "stage2", "stage3"]].sum(axis=1), 1)
     assert result.transitions["probability"].between(0, 1).all()
     assert result.projection["provisions"].between(0, 25).all()
-    assert "out of 0 to 1" in result.warnings[0]
+    assert "out of 0 to 1" in result.warnings[-1]
 
 
 def test_gaps_in_the_economy_are_refused():
@@ -119,7 +120,7 @@ def test_a_saved_model_gives_the_same_losses_and_places_new_loans():
     new = simulation.simulate(1500, seed=9)
     snapshot = new.performance[new.performance["quarter"] == simulation.QUARTERS[-1]]
     placed = apply_mortgage(model, new.loans, snapshot)
-    clusters = placed.history.loan_clusters.set_index("loan")["cluster"]
+    clusters = placed.loan_clusters.set_index("loan")["cluster"]
     assert (clusters == new.planted[clusters.index]).mean() > 0.97
     assert any("saved model's starting rates" in warning for warning in placed.warnings)
     assert stress(placed).system["loss"].max() > 0
@@ -171,7 +172,13 @@ def test_the_published_equations_on_five_quarters():
     jobs, bubor = np.array([-0.05367, -0.14823, -0.28462]), np.array([0.00145, 0.00229, 0.00549])
     np.testing.assert_allclose(rates, [0.05, 0.1, 0.15] + jobs * np.log(0.95) + 2 * bubor)
     assert fit.model.slopes == (0.52438, 0.23393, -0.69007)
-    assert published.CAUTION in fit.warnings
+    assert published.CAVEAT in stress(fit, macro, scenarios).warnings
+    assert fit.model.clusters[0].start.transitions[1] == (0, 0.95, 0, 0.05)
+    assert not any("no effect" in warning or "numbered" in warning for warning in fit.warnings)
+    options = MortgageOptions(preset="published", lags=[1], clusters=3)
+    said = str(fit_mortgage(loans.assign(cluster=4 - loans["cluster"]), performance, macro, options).warnings)
+    for words in ("no effect: lags.", "no effect: clusters.", "numbered by rising default rate"):
+        assert words in said
     with pytest.raises(InputError, match="too few quarters for a regression: there are 5"):
         fit_mortgage(loans, performance, macro, MortgageOptions(macro_changes={"bux": "log"}))
 
@@ -182,6 +189,7 @@ def test_the_published_equations_on_five_quarters():
         ({"categorical": ["ltv"]}, "'ltv' is listed twice"),
         ({"bounds": {"lvt": (0, 2)}}, "'lvt' is not in numeric"),
         ({"bounds": {"ltv": (2, 0)}}, "2 is not below 0"),
+        ({"numeric": ["ltv", SEASONING], "restate": [SEASONING]}, "neither clipped nor restated"),
         ({"clusters": 99}, "clusters is 99"),
         ({"lags": []}, "the number of lags"),
         ({"exclude_quarters": ["2015Q4-2014Q4"]}, "no quarter or range"),
@@ -191,3 +199,34 @@ def test_the_published_equations_on_five_quarters():
 def test_bad_options_are_named(change, message):
     with pytest.raises(InputError, match=message):
         replace(MortgageOptions(**FEATURES, macro_changes=CHANGES), **change)
+
+
+def test_scenarios_of_different_lengths_are_not_compared():
+    fit, macro, scenarios = one_loan()
+    with pytest.raises(InputError, match="'slump' end in 2012Q1 and those of 'short' end in 2011Q1"):
+        stress(fit, macro, pd.concat([scenarios, scenarios[:4].assign(scenario="short")]))
+
+
+def test_a_scenario_in_another_unit_is_warned_of():
+    fit, macro, scenarios = one_loan(shock=-1)
+    macro["jobs"] += macro.index % 2
+    assert "units" not in str(stress(fit, macro, scenarios).warnings)
+    assert "takes jobs from 100 to 0.99 in 2010Q2" in str(
+        stress(fit, macro, scenarios.assign(jobs=0.99)).warnings
+    )
+
+
+def test_a_start_that_lacks_rates_which_reach_a_year_end_is_warned_of():
+    history = history_of(*panel({"a": [0] * 5, "b": [0, 0, 0, 0, 90]}))
+    assert "only 1 of the 8 latest" in history.start(0, 8)[1][-1]
+    assert "latest default rates" not in str(history.start(0, 4)[1])
+
+
+def test_a_model_with_an_open_bound_can_be_read_again():
+    fit = small_fit()
+    rules = tuple(
+        learn_rule(small_book().loans, rule.name, (0, np.inf), None, None)
+        for rule in fit.model.placement.numeric
+    )
+    model = replace(fit.model, placement=replace(fit.model.placement, numeric=rules))
+    assert MortgageModel.from_json(model.to_json()) == model
