@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import signal
 import threading
 import time
@@ -14,6 +13,7 @@ from pathlib import Path
 import pytest
 
 from batch.job import MODELS
+from repsi.store import schema
 from tests.batch import toy
 from tests.batch.desk import Desk
 from tests.support import repsi, wait_for
@@ -66,11 +66,11 @@ def test_all_five_models_fire_and_reach_their_topics(tmp_path, kafka, prefix):
     for model in MODELS:
         (tmp_path / model).mkdir()
         jobs.append(import_module(f"batch.{model}.sample").write(tmp_path / model))
-    for job in jobs:
-        rest = re.sub(r"(?m)^(schedule|timezone) *=.*", "", job.read_text())
-        job.write_text(f'schedule = "* * * * *"\n{rest}')
-    flags = "--broker", kafka.address, "--topic-prefix", prefix, "--no-first-run"
+    flags = "--broker", kafka.address, "--topic-prefix", prefix, "--no-first-run", "--parallel", 3
     with closing(Desk(tmp_path, toy=False)) as desk, desk.scheduler(*jobs[::-1], *flags):
+        # All at once, as on a quarter's first day.
+        with desk.database.write() as connection:
+            connection.execute(schema.jobs.update().values(next_firing=time.time()))
         stored = {model: desk.wait_for_runs(model, 1, seconds=300)[0] for model in MODELS}
         wait_for(lambda: desk.metric("outbox_letters") is None, "an empty outbox")
         messages = {}
@@ -84,6 +84,7 @@ def test_all_five_models_fire_and_reach_their_topics(tmp_path, kafka, prefix):
             first = message["headlines"][0]
             assert desk.metric("headline", refit=model, name=first["name"]) == first["value"]
         assert messages["climate"]["upstream"]["run_id"] == stored["corporate"].run_id
+        assert all(desk.state(model).next_run > time.time() for model in MODELS)
     summary = (tmp_path / "runs" / "summary.csv").read_text()
     assert all(f"Bank A,{model}," in summary for model in ("shapley", "corporate", "mortgage", "climate"))
 
