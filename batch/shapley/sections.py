@@ -134,12 +134,13 @@ def osii_section(view: View, scores: pd.DataFrame, cutoff: float) -> Section:
 def accuracy_section(view: View, draws: int) -> Section:
     blocks: list[str | Table] = []
     if view.result.permutations:
-        rows = view.result.banks
+        rows = view.result.variants
         noise, grid = ((rows[name] / rows["shapley_es"]).max() for name in ("std_error", "grid_error"))
         blocks.append(
-            f"The Shapley values are estimated from {view.result.permutations:,} orders of joining. The "
-            f"largest standard error is {noise:.2%} of a bank's ES, and the largest error from rounding "
-            f"losses to a grid is estimated at {grid:.2%}. allocation.csv gives both for each bank. "
+            f"The Shapley values are estimated from up to {view.result.permutations:,} orders of joining. "
+            f"Over the variants, the largest standard error is {noise:.2%} of a bank's ES, and the largest "
+            f"error from rounding losses to a grid is estimated at {grid:.2%}. allocation.csv and "
+            "variants.csv give both for each bank. "
             + (
                 "The system's figures and the fixed tail come from a finer grid, without sampling."
                 if (view.top["standalone_es"] > 0).sum() > exact.MAX_BANKS

@@ -18,11 +18,14 @@ CONFIDENCE = (0.999, 0.995, 0.99)
 MIN_CONFIDENCE, MAX_CONFIDENCE, MAX_LEVELS = 0.5, 0.99999, 10
 MIN_TAIL_DRAWS = 100
 DISAGREEMENT = 4.5  # standard errors; chance gives as much about once in 100,000 levels
+UNSEEN_DEFAULTS = (
+    6  # added to the simulation's variance, which knows nothing of defaults too rare to be drawn
+)
 
 
 @dataclass(frozen=True)
 class Allocation:
-    """The tables of docs/methods/shapley.md. `permutations` is 0 when the allocation is exact."""
+    """The tables of docs/methods/shapley.md. `permutations` is 0 when nothing was sampled."""
 
     banks: pd.DataFrame
     system: pd.DataFrame
@@ -122,12 +125,13 @@ def allocate_risk(
         parts[-1].insert(0, "variant", name)
     if simulation_draws:
         progress(f"Checking against {simulation_draws:,} simulated states")
-        check = simulate(base, alphas, simulation_draws, seed, progress)
+        check = simulate(base, alphas, tail.var, simulation_draws, seed, progress)
         by_level |= {"simulated_es": check.es, "simulated_var": check.var}
         by_level |= {"simulated_std_error": check.es_std_error}
         if check.shapley_es is not None:
             by_bank["simulated_shapley_es"] = check.shapley_es
-        warnings += _disagreements(check, tail, confidence)
+        one_default = base.loss[base.pd > 0].max() / (alphas * simulation_draws)
+        warnings += _disagreements(check, tail, confidence, one_default)
     if np.isnan(assets).any() and not np.isnan(assets).all():
         lacking = ", ".join(map(str, banks["bank"][np.isnan(assets)]))
         warnings.append(f"There are no asset shares, because assets are missing for {lacking}.")
@@ -135,7 +139,7 @@ def allocate_risk(
         table_of(by_bank),
         pd.DataFrame(by_level),
         pd.concat(parts, ignore_index=True),
-        values.permutations,
+        max(each.permutations for _, each in solved.values()),
         tuple(warnings),
     )
 
@@ -195,8 +199,12 @@ def _imprecision(values: Shapley, banks: pd.DataFrame, label: str, precision: fl
     return warnings
 
 
-def _disagreements(check: Simulation, tail: Tail, confidence: Sequence[float]) -> list[str]:
-    allowed = DISAGREEMENT * check.es_std_error + tail.grid_error + 1e-9 * tail.es
+def _disagreements(
+    check: Simulation, tail: Tail, confidence: Sequence[float], one_default: Floats
+) -> list[str]:
+    """`one_default` is the most that one more default in one state adds to the simulated ES."""
+    noise = np.sqrt(check.es_std_error**2 + UNSEEN_DEFAULTS * one_default**2)
+    allowed = DISAGREEMENT * noise + tail.grid_error + 1e-9 * tail.es
     return [
         f"At {percent(level)} the simulation gives an ES of {simulated:,.6g} against the computed {es:,.6g}, "
         "which is more than its standard error explains. Run it again with more simulation_draws; if the gap "

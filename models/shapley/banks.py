@@ -84,7 +84,7 @@ def history_loadings(
                     f"its {table} is too short. Its {what} are {shortfall}. Extend it, or give a loading.",
                 )
             observed = observed.drop(columns=name)
-    return estimate_loadings(observed, table)
+    return estimate_loadings(observed, table, list(banks["bank"][~needed]))
 
 
 def _losses(

@@ -147,6 +147,7 @@ def _level_tail(system: System, rule: Quadrature, alpha: float) -> tuple[float, 
         if at >= rough // 2:
             break
         span *= HEADROOM * (at + len(system)) / rough
+    span = SYSTEM_CELLS * _fitting_step(system.loss, span / SYSTEM_CELLS)
     below, at, es = measure(span, SYSTEM_CELLS)
     sizes, atom = system.loss * SYSTEM_CELLS / span, below[at] - below[at - 1]
     # For each bank: P(it defaults and the system loses less than VaR), and P(it defaults | VaR).
@@ -159,6 +160,17 @@ def _level_tail(system: System, rule: Quadrature, alpha: float) -> tuple[float, 
     fixed_var = system.loss * given_var
     # The mean of the true losses in VaR's cell is VaR itself when one default pattern fills the cell.
     return fixed_var.sum(), es, fixed_var, fixed_es * es / fixed_es.sum(), abs(es - rough_es)
+
+
+def _fitting_step(loss: Floats, least: float) -> float:
+    """The finest step from `least` up that divides every loss, or `least` if there is none.
+
+    Round losses tie often. Split between cells, the patterns of one total would spread unequally, and
+    VaR's cell would hold a biased part of them.
+    """
+    digit = 10 ** (np.floor(np.log10(loss.max())) - 11)
+    unit = np.gcd.reduce(np.round(loss / digit).astype(np.int64)) * digit
+    return float(unit / (unit // least)) if unit >= least else least
 
 
 def _leave_one_out(

@@ -1,5 +1,6 @@
 """Factor loadings from the banks' histories, by one-factor maximum likelihood."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,6 @@ _STARTS = 12
 @dataclass(frozen=True)
 class Loadings:
     values: "pd.Series[float]"
-    observations: int
     warnings: tuple[str, ...]
 
 
@@ -56,8 +56,11 @@ def too_short(observed: pd.DataFrame) -> str:
     )
 
 
-def estimate_loadings(observed: pd.DataFrame, table: str) -> Loadings:
-    """Loadings from the months in which every bank has a value. `table` names the input in messages."""
+def estimate_loadings(observed: pd.DataFrame, table: str, unused: Collection[object] = ()) -> Loadings:
+    """Loadings from the months in which every bank has a value. `table` names the input in messages.
+
+    Banks in `unused` help to find the factor, but keep a given loading, so no warning names them.
+    """
     complete = observed.dropna()
     if len(observed.columns) < 2:
         raise InputError("a common factor needs the histories of two banks or more. Add one.", table=table)
@@ -75,13 +78,18 @@ def estimate_loadings(observed: pd.DataFrame, table: str) -> Loadings:
                 table=table,
             )
     loading, uniqueness = one_factor(np.corrcoef(complete.to_numpy(), rowvar=False))
-    warnings = []
-    if bound := list(observed.columns[uniqueness <= MIN_UNIQUENESS * (1 + 1e-6)]):
+    used, warnings = ~observed.columns.isin(unused), []
+    if len(loading) == 2:
+        warnings.append(
+            f"{table}: two histories fix only the product of their loadings, so both were given one size. "
+            "Add a third bank's history, or give the loadings."
+        )
+    if bound := list(observed.columns[used & (uniqueness <= MIN_UNIQUENESS * (1 + 1e-6))]):
         warnings.append(
             f"{table}: one factor explains all the movement of {', '.join(map(str, bound))}. Uniqueness was "
             f"held at {MIN_UNIQUENESS} to keep the loading under 1; treat that loading with caution."
         )
-    if against := list(observed.columns[loading < 0]):
+    if against := list(observed.columns[used & (loading < 0)]):
         warnings.append(
             f"{table}: the loadings of {', '.join(map(str, against))} are negative, so the model has "
             "them safest when the others fail, which lowers the system's risk. If that is not credible, give "
@@ -91,7 +99,7 @@ def estimate_loadings(observed: pd.DataFrame, table: str) -> Loadings:
         warnings.append(f"{table}: dates on which some bank has no value were left out ({dropped} of them).")
     if (years := pd.PeriodIndex(complete.index).year.nunique()) < GOOD_YEARS:
         warnings.append(f"{table}: the loadings rest on only {years} calendar years, so they are uncertain.")
-    return Loadings(pd.Series(loading, index=observed.columns), len(complete), tuple(warnings))
+    return Loadings(pd.Series(loading, index=observed.columns), tuple(warnings))
 
 
 def one_factor(correlation: Floats) -> tuple[Floats, Floats]:

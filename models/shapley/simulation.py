@@ -26,10 +26,17 @@ class Simulation:
 
 
 def simulate(
-    system: System, alphas: Floats, draws: int, seed: int, progress: Callable[[str], None]
+    system: System,
+    alphas: Floats,
+    computed_var: Floats,
+    draws: int,
+    seed: int,
+    progress: Callable[[str], None],
 ) -> Simulation:
     """Draws M and each Zᵢ. The standard error of ES is that of the mean of (loss − VaR)⁺/α.
 
+    That VaR is the lower of the simulated one and `computed_var`: where chance lifts the simulated VaR to
+    the next atom, little or nothing lies beyond it, and the error would seem to be 0.
     Equal states are counted together, which gives the figures of a sort for each coalition.
     """
     n, random = len(system), np.random.default_rng(seed)
@@ -44,12 +51,14 @@ def simulate(
             counts += np.bincount(defaults @ (1 << np.arange(n)), minlength=2**n)
     totals.sort()
     var = totals[draws - 1 - (tolerant(alphas) * draws).astype(int)]
-    mean, square = np.array(
-        [[((totals[totals > level] - level) ** power).sum() / draws for level in var] for power in (1, 2)]
-    )
+
+    def excess(levels: Floats, power: int = 1) -> Floats:
+        return np.array([((totals[totals > level] - level) ** power).sum() / draws for level in levels])
+
+    lower = np.minimum(var, computed_var)
     return Simulation(
         var,
-        var + mean / alphas,
-        np.sqrt(np.maximum(0, square - mean**2) / draws) / alphas,
+        var + excess(var) / alphas,
+        np.sqrt(np.maximum(0, excess(lower, 2) - excess(lower) ** 2) / draws) / alphas,
         exact.shapley_values(system.loss, counts / draws, alphas, progress).es if listed else None,
     )

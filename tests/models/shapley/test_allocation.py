@@ -183,3 +183,11 @@ def test_a_system_without_risk_is_refused():
 def test_the_docstring_examples(module):
     failed, tried = doctest.testmod(module)
     assert tried and not failed
+
+
+@pytest.mark.parametrize(
+    ("loss", "pds"), [([100], [0.0099]), ([100, 50], [1e-7, 1e-7]), ([100, 60], [0.012, 0.0001])]
+)
+def test_a_pd_near_alpha_or_a_rare_default_is_no_disagreement(loss, pds):
+    for seed in range(8):
+        assert allocate_risk(table(loss, pds, 0), [0.99], simulation_draws=200_000, seed=seed).warnings == ()

@@ -139,3 +139,14 @@ def test_osii_scores_by_hand():
     assert osii_scores(banks, 351)["identified"].tolist() == [True, False]
     with pytest.raises(InputError, match="from 275 to 425"):
         osii_scores(banks, 500)
+
+
+def test_giving_a_negative_banks_loading_ends_the_warning_about_it():
+    history = moves([0.9, 0.9, -0.8])
+    given = pd.DataFrame({"bank": list("ABC"), "loss": 1, "pd": 0.01})
+    assert "of C are negative" in derive_banks(given, roa_history=history).warnings[0]
+    assert derive_banks(given.assign(loading=[None, None, 0.5]), roa_history=history).warnings == ()
+
+
+def test_two_histories_cannot_tell_their_loadings_apart():
+    assert "only the product" in estimate_loadings(moves([0.9, 0.4]).to_period("M"), "t").warnings[0]

@@ -101,3 +101,19 @@ def test_bands_weigh_every_size_of_coalition_equally():
         sampled._weights(np.roll(np.arange(n), turn), chance) for turn in range(n) for chance in chances
     ]
     assert_allclose(np.mean(weights, axis=0).sum(axis=0), 1 / n)
+
+
+def test_round_losses_keep_their_ties_on_the_grid():
+    system = system_of(table([0.1, 0.2, 0.3] * 4, [0.03, 0.002, 0.01, 0.001] * 3, [0.9, 0.5] * 6))
+    rule = quadrature.converged(system)
+    truth = exact.system_tail(system.loss, exact.pattern_probabilities(rule), ALPHAS)
+    found = grid.system_tail(system, quadrature.thinned(system, rule, 0.001, 1e-6), ALPHAS)
+    assert_allclose(found.fixed_var, truth.fixed_var, 1e-3)
+    assert_allclose(found.fixed_es, truth.fixed_es, 1e-3)
+
+
+def test_a_run_is_not_called_exact_when_only_its_independent_twin_was_sampled():
+    result = allocate_risk(table([1, 2, 3], 0.005, 0.99), [0.99], **QUICK)
+    assert result.system["var"].item() == 0
+    assert result.banks["interconnectedness_std_error"].any()
+    assert result.permutations
