@@ -35,9 +35,10 @@ def _neutral(result: Calibration, signals: Signals) -> Iterator[Block]:
     yield (
         f"An event is at least {result.event}. A month signals if it ends a run of "
         f"{result.history.spec.persistence_days} closes above the threshold, and should if an event falls in "
-        f"the next {MONTHS_AHEAD} months. The sample has {len(months)} such months, from {months[0]} to "
-        f"{months[-1]}, but only {counted(len(signals.events), 'event')}: months before the same event are "
-        "not separate evidence."
+        f"the next {MONTHS_AHEAD} months. Of the {len(months)} months that can be judged, from {months[0]} "
+        f"to {months[-1]}, {signals.best['hits'] + signals.best['misses']:.0f} should signal. They come "
+        f"before only {counted(len(signals.events), 'event')}, and months before the same event are not "
+        "separate evidence."
     )
     names = ["First quarter", "Last quarter", "Quarters", "Lowest growth"]
     yield Table(signals.events.set_axis(names, axis=1), "Events", {"Lowest growth": ".1%"})
@@ -45,7 +46,7 @@ def _neutral(result: Calibration, signals: Signals) -> Iterator[Block]:
         {
             "Weights": side,
             "Threshold": found.threshold,
-            "As good up to": found.tied[1],
+            "As good up to": found.as_good_up_to,
             "Percentile": found.best["percentile"],
             "Hits": found.best["hits"],
             "Misses": found.best["misses"],

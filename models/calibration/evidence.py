@@ -71,6 +71,7 @@ def on_weights(weights: Weights | None, reason: str) -> Iterator[str]:
 
 
 def on_thresholds(estimates: ThresholdEstimates) -> Iterator[str]:
+    """`estimates` are under the proposed weights. The report's tables are not, so a figure says which."""
     if estimates.no_signals:
         yield f"There is no neutral threshold: {estimates.no_signals}"
     if signals := estimates.signals:
@@ -98,7 +99,7 @@ def on_thresholds(estimates: ThresholdEstimates) -> Iterator[str]:
             if before.max() - before.min() > WIDE_RANGE:
                 yield (
                     f"The {name} threshold averages very unlike cases: measures were {action} with the index "
-                    f"anywhere from {before.min():.2f} to {before.max():.2f}."
+                    f"anywhere from {before.min():.2f} to {before.max():.2f}, under the proposed weights."
                 )
 
 
@@ -108,8 +109,8 @@ def on_proposal(proposal: Proposal | None, estimates: ThresholdEstimates) -> Ite
     for name, value in estimates.values.items():
         if name not in sources.values() and (useful or name != "neutral"):
             yield (
-                f"The {name} threshold, {value:.3f}, is not proposed: a market needs its exit under its "
-                "warning."
+                f"The {name} threshold, {value:.3f} under the proposed weights, is not proposed: a market "
+                "needs its exit under its warning."
             )
     if proposal is None:
         return

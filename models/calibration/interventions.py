@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from models.arrays import Flags
 from models.calibration.sample import Sample
 from models.errors import InputError
 
@@ -40,14 +41,21 @@ def index_before(index: pd.Series, measures: pd.DataFrame, sample: Sample) -> In
     closes = days.searchsorted(wanted)
     last = np.maximum(closes - 1, 0)
     missed = np.busday_count(days[last] + 1, wanted)
+
+    def broken(window: int) -> Flags:
+        """Whether the index lacks over half of the weekdays that the window's closes span."""
+        return np.asarray(np.busday_count(days[np.maximum(closes - window, 0)], wanted) > 2 * window)
+
     reasons = {
         "outside the sample": ~sample.holds(dates),
         f"fewer than {WINDOW} closes come before it": closes < WINDOW,
         "the index does not reach it": missed > np.where(closes < len(days), _MOST_MISSED_WEEKDAYS, 0),
+        "the closes before it reach back across a gap": broken(WINDOW),
     }
     left_out = np.select(list(reasons.values()), list(reasons), "")
     for window in WINDOWS:
-        table[f"mean_{window}"] = np.where(left_out == "", index.rolling(window).mean().iloc[last], np.nan)
+        means = index.rolling(window).mean().iloc[last]
+        table[f"mean_{window}"] = np.where((left_out == "") & ~broken(window), means, np.nan)
     return Interventions(table.assign(left_out=left_out))
 
 

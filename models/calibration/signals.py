@@ -37,7 +37,8 @@ class EventRule:
 class Signals:
     """`curve` has a row for each percentile of the index, with its counts, error rates and loss.
 
-    `tied` is the lowest and highest threshold with the least loss; the lowest, which warns first, is taken.
+    Of the thresholds with the least loss the lowest, which warns first, is taken. Every percentile from
+    there to `as_good_up_to` has that loss.
     """
 
     curve: pd.DataFrame
@@ -45,7 +46,7 @@ class Signals:
     months: pd.PeriodIndex
     preference: float
     threshold: float
-    tied: tuple[float, float]
+    as_good_up_to: float
     usefulness: float
 
     @property
@@ -101,7 +102,9 @@ def signal_threshold(
     if not 0 < preference < 1:
         raise InputError(f"preference is {preference}. Give a θ between 0 and 1.")
     days = pd.DatetimeIndex(index.index)
-    quarters = event_quarters(gdp, rule)
+    # Quarters after the sample must not settle whether its last falls became an event.
+    whole = event_quarters(gdp[Sample(end=sample.end).holds(pd.PeriodIndex(gdp.index))], rule)
+    quarters = whole.copy()
     quarters.loc[~sample.holds(pd.PeriodIndex(quarters.index))] = np.nan
     inside = sample.holds(days)
     # The highest threshold at which each month would still signal.
@@ -132,11 +135,12 @@ def signal_threshold(
 
     curve = _curve(heights.to_numpy()[due], heights.to_numpy()[known & ~due], index[inside].to_numpy())
     curve["loss"] = _losses(curve, preference)
-    tied = curve["threshold"][curve["loss"] <= curve["loss"].min() + _TIE]
+    least = curve["loss"] <= curve["loss"].min() + _TIE
+    tied = curve["threshold"][_runs(least) == _runs(least)[least].min()]
     usefulness = round(min(preference, 1 - preference) - float(curve["loss"].min()), 12)
-    events = _events(quarters, pd.Series(seen, quarters.index))
-    lowest, highest = float(tied.min()), float(tied.max())
-    return Signals(curve, events, months[known], preference, lowest, (lowest, highest), usefulness)
+    # Listed from the whole series, so that an event which the sample cuts in two still counts once.
+    events = _events(whole, quarters["event"].notna() & seen)
+    return Signals(curve, events, months[known], preference, float(tied.min()), float(tied.max()), usefulness)
 
 
 def implied_preference(curve: pd.DataFrame, threshold: float) -> Preference:

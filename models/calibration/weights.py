@@ -67,7 +67,9 @@ def estimate_weights(
     if not values.iloc[:, 0].diff().std() > 1e-9:
         raise TooLittleEvidence("industrial production changes by the same rate in every month.")
 
-    resamples = block_resamples(usable(systems[0], 1, 1), BLOCK_MONTHS, draws, np.random.default_rng(seed))
+    # The month before a gap has no next month, but serves the longer horizons.
+    rows = np.any([usable(systems[0], 1, ahead) for ahead in range(1, HORIZON + 1)], axis=0)
+    resamples = block_resamples(rows, BLOCK_MONTHS, draws, np.random.default_rng(seed))
     lags = [lags_by_aic(system, most) for system in systems]
     fits = [project(system, p, resamples) for system, p in zip(systems, lags, strict=True)]
     paths = np.array([fit.estimate for fit in fits])

@@ -160,3 +160,41 @@ def test_every_proposed_threshold_is_what_its_source_says(estimates):
         assert getattr(found, name) == (
             getattr(kept, name) if source == "kept" else round(estimates[source], 3)
         )
+
+
+def test_a_sample_that_ends_in_a_recession_knows_no_more_than_the_data_of_that_day():
+    index, gdp = wandering(0), gdp_with(FALLS)
+    narrowed = signal_threshold(index, gdp, Sample(end=datetime.date(2013, 12, 31)), EventRule())
+    then = signal_threshold(index[:"2013"], gdp[:"2013Q4"], Sample(), EventRule())
+    assert len(narrowed.events) == 1
+    pd.testing.assert_frame_equal(narrowed.curve, then.curve)
+
+
+def test_a_sample_that_ends_before_gdp_begins_has_no_threshold():
+    with pytest.raises(TooLittleEvidence, match="does not cover"):
+        signal_threshold(
+            wandering(0), gdp_with(FALLS)["2004Q1":], Sample(end=datetime.date(2002, 1, 1)), EventRule()
+        )
+
+
+def test_an_event_that_the_sample_splits_counts_once():
+    hole = (datetime.date(2014, 1, 1), datetime.date(2014, 3, 31))
+    events = signals(wandering(0), sample=Sample(without=(hole,))).events
+    assert events[["first", "last"]].to_numpy().tolist() == [list(fall) for fall in FALLS]
+
+
+def test_no_worse_threshold_lies_in_the_range_called_as_good():
+    gdp = gdp_with([("2003Q1", "2003Q4")], last="2004Q4")
+    found = signal_threshold(wandering(28), gdp, Sample(), EventRule())
+    least = np.isclose(found.curve["loss"], found.best["loss"])
+    within = found.curve["threshold"].between(found.threshold, found.as_good_up_to)
+    assert least[within].all()
+    assert least[~within].any()
+
+
+def test_closes_from_before_a_long_gap_are_not_the_days_before_a_measure():
+    index = pd.Series(np.r_[[0.1] * 100, [0.9] * 400], DAYS[:500]).drop(DAYS[100:398])
+    found = index_before(index, measures((DAYS[400], "introduced"), (DAYS[410], "introduced")), Sample())
+    assert "across a gap" in found.table["left_out"][0]
+    assert found.threshold("introduced") == pytest.approx(0.9)
+    assert found.threshold("introduced", 15) is None

@@ -130,3 +130,10 @@ def test_a_month_with_a_few_closes_has_no_mean():
 def test_production_must_be_monthly_levels(frequency, values, message):
     with pytest.raises(InputError, match=message):
         levels(pd.Series(values, pd.date_range("2020-01-01", periods=3, freq=frequency)), "M", "production")
+
+
+def test_the_bootstrap_draws_the_months_before_gaps_too():
+    segments, production = economy(600)
+    production.iloc[::3] = np.nan
+    responses = weights_of(segments, production).responses
+    assert (responses["high"] - responses["low"] > 1e-4).all()
