@@ -33,6 +33,12 @@ _GASES = {
     r"( (and )?(nf3|sf6|nitrogen trifluoride|sul(ph|f)ur hexafluoride))?",
 }
 _EQUIVALENT = r"\b(in )?co2 ?e(q|quivalents?)?\b"
+_MASSES = {
+    "million tonnes": r"mt|tg|(mio|millions?)( of)? (t|tonnes?|tons?)",
+    "thousand tonnes": r"kt|gg|kiloton(ne)?s?|(ths|thousands?|1[ ,]?000)( of)? (t|tonnes?|tons?)",
+    "tonnes": r"t|tonnes?|tons?",
+    "kilograms": r"kg|kilograms?",
+}
 _FLUORINATED = ("HFC_CO2E", "PFC_CO2E", "NF3_SF6_CO2E")
 
 
@@ -47,6 +53,12 @@ def gas(label: str) -> str | None:
         return code
     # A mass of mixed fluorinated gases has no one warming potential.
     return f"{code}_CO2E" if re.search(_EQUIVALENT, text) else code if code in ("CH4", "N2O") else None
+
+
+def _mass(label: str) -> str | None:
+    """The unit of mass that a heading states in brackets."""
+    text = label.casefold().partition("(")[2].replace("_", " ")
+    return next((unit for unit, pattern in _MASSES.items() if re.search(rf"\b({pattern})\b", text)), None)
 
 
 def read_intensities(
@@ -110,6 +122,10 @@ def _by_gas(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         )
     if rest := [name for name in table.columns if name not in gases and name not in ("geo", "year", "unit")]:
         notes.append(f"Not read as greenhouse gases: {listed(rest, 40)}.")
+    if len({_mass(name) for name, code in gases.items() if code not in ("GHG", "intensity")} - {None}) > 1:
+        raise InputError(
+            f"the gases are in different units: {listed(gases)}. Give them all in one.", table="emissions"
+        )
     chosen = table[list(gases)].rename(columns=gases)
     if len(twice := [name for name, code in gases.items() if list(gases.values()).count(code) > 1]):
         if any(gases[name] not in _FLUORINATED for name in twice):

@@ -122,7 +122,8 @@ def _macro(result: ClimateStress, effects: Effects, premise: str) -> Section:
             Chart(charts.macro_terms(result.macro_effect), "Partial effect × deviation from the baseline."),
             Table(
                 points.rename_axis(index="Term", columns=None).reset_index(),
-                "Change in PD, in percentage points. l1_ marks last year's value.",
+                "Change in PD, in percentage points; partial effects are fractions. "
+                "l1_ marks last year's value.",
                 formats,
             ),
         ],
@@ -205,13 +206,18 @@ def _banks(result: ClimateStress, draws: int, lgd: float) -> Section:
         "Ratio, median": median["ratio"],
         "Ratio, 95%": tail["ratio"],
     }
-    error = result.banks["ratio_std_error"].max()
+    errors = result.banks.dropna(subset="ratio")["ratio_std_error"]
+    accuracy = (
+        "Some ratios rest on too few defaults to have a standard error."
+        if errors.hasnans
+        else f"The largest standard error of a ratio is {100 * errors.max():.1f} points."
+    )
     return Section(
         "Banks",
         [
             f"{draws:,} draws of independent defaults in {result.year}, with and without the sectors' "
             "deviations, on the same random numbers. A ratio above 100% marks a bank that lends more than "
-            f"others to the sectors hit. The largest standard error of a ratio is {100 * error:.1f} points.",
+            f"others to the sectors whose PD is above the macro path. {accuracy}",
             Chart(charts.bank_range(result.banks), "Each mark is a bank; the band is their range."),
             Table(
                 pd.DataFrame(amounts | ratios).rename_axis("Bank").reset_index(),

@@ -16,7 +16,7 @@ MIN_DRAWS, MAX_DRAWS = 100, 200_000
 MAX_DEFAULTS = 2e10
 QUANTILES = {"median": 0.5, "p95": 0.95}
 BASES = ("pooled", "section")
-_BATCHES = 20
+_RESAMPLES = 100
 
 
 def base_rates_by_code(rates: Mapping[str, float], book: Book, sections: "pd.Series[str]") -> pd.DataFrame:
@@ -90,7 +90,8 @@ def compare(
 ) -> pd.DataFrame:
     """A row for each bank, kind of base rate and statistic, with both losses and their ratio.
 
-    The mean is exact. The standard error of a ratio of quantiles comes from 20 batches of the draws.
+    The mean is exact. The standard error of a ratio of quantiles comes from resampling the draws, and
+    is NaN if some resample has no ratio.
     """
     exposure = borrowers.groupby(["bank", "sector"])["exposure"].sum()
     rows = []
@@ -98,14 +99,12 @@ def compare(
         progress(f"Drew defaults for {bank}")
         held = exposure[bank]
         expected = held.to_numpy() @ pds.loc[held.index].to_numpy()
+        resampled = _resampled_quantiles(lost, np.random.default_rng(seed))
         for number, kind in enumerate(BASES):
             pair = slice(2 * number, 2 * number + 2)
             found = {"mean": (expected[pair], 0.0)}
-            for name, level in QUANTILES.items():
-                batches = [
-                    _ratio(np.quantile(b, level, axis=0)) for b in np.array_split(lost[:, pair], _BATCHES)
-                ]
-                error = float(np.std(batches, ddof=1) / _BATCHES**0.5)
+            for (name, level), again in zip(QUANTILES.items(), resampled, strict=True):
+                error = float(np.std([_ratio(losses) for losses in again[:, pair]], ddof=1))
                 found[name] = (np.quantile(lost[:, pair], level, axis=0), error)
             rows += [
                 (bank, kind, name, held.sum(), *(lgd * losses), _ratio(losses), error)
@@ -113,6 +112,13 @@ def compare(
             ]
     columns = ["bank", "base_rates", "statistic", "exposure", "loss_without", "loss_with", "ratio"]
     return pd.DataFrame(rows, columns=[*columns, "ratio_std_error"])
+
+
+def _resampled_quantiles(lost: NDArray[np.float64], random: np.random.Generator) -> NDArray[np.float64]:
+    """By quantile, bootstrap resample and column of `lost`."""
+    ranks = [round(level * (len(lost) - 1)) for level in QUANTILES.values()]
+    resamples = (lost.take(random.integers(len(lost), size=len(lost)), axis=0) for _ in range(_RESAMPLES))
+    return np.stack([np.sort(resample, axis=0)[ranks] for resample in resamples], axis=1)
 
 
 def _ratio(losses: NDArray[np.float64]) -> float:

@@ -12,6 +12,8 @@ from models.climate.scenario import carbon_scenario, macro_effect
 from models.errors import InputError
 from models.wording import listed
 
+FEW_DEFAULTS = 10
+
 
 @dataclass(frozen=True)
 class ClimateStress:
@@ -93,10 +95,16 @@ def climate_stress(
             f"The PD of {listed(capped)} would leave 0 to 1, and is held at the bound in the banks' losses. "
             "The scenario is too large for linear partial effects."
         )
+    defaults = book.borrowers["sector"].map(pds["section_without"]).groupby(book.borrowers["bank"]).sum()
+    if len(few := defaults.index[defaults < FEW_DEFAULTS]):
+        warnings.append(
+            f"Under {FEW_DEFAULTS} defaults a year are expected at {listed(few)}, so the median and 95% "
+            "losses jump from one borrower to the next, and their ratios say little. Read the ratio of the "
+            "means, and give exposures by borrower if these are totals."
+        )
     if len(thin := losses.loc[losses["ratio"].isna(), "bank"].unique()):
         warnings.append(
-            f"Some ratios are blank for {listed(thin)}, whose loss without deviations is 0 at that point. "
-            "Give exposures by borrower, not as totals."
+            f"Some ratios are blank for {listed(thin)}, whose loss without deviations is 0 at that point."
         )
     return ClimateStress(
         year=year,

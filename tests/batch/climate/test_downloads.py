@@ -188,3 +188,11 @@ def test_a_chosen_table_adds_up_to_its_total_row(published, geo, count, inputs):
 def test_emissions_with_only_national_totals_are_refused(economy, published):
     with pytest.raises(InputError, match="no breakdown by activity, only TOTAL"):
         read_intensities(published("env_ac"), {"geo": "HU"}, None, economy)
+
+
+def test_gases_in_different_units_are_not_added(economy, file):
+    text = "sector,CO2 (kt),CH4 ({})\nC,72,1\nD,2,1\n"
+    same = read_intensities(file(text.format("thousand tonnes")), {}, None, economy)
+    assert same.table["ghg_intensity"].tolist() == [1, 1, 1, 3]
+    with pytest.raises(InputError, match=r"different units: CO2 \(kt\), CH4 \(tonnes\)"):
+        read_intensities(file(text.format("tonnes")), {}, None, economy)

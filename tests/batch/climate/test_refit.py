@@ -175,3 +175,13 @@ def test_a_tiny_book_with_odd_names_still_gets_a_report(refit, tmp_path):
     assert "&lt;i&gt;X" in page
     assert "<i>X" not in page
     assert "<u>Y" not in page
+
+
+def test_an_unknown_standard_error_is_not_passed_over(refit, tmp_path):
+    # Half of all years have no default, so a median is 0 in some resamples.
+    rows = "bank,sector,exposure\n" + "".join(f"{n},D,1\n" * n for n in range(34, 42))
+    (tmp_path / "climate" / "exposures.csv").write_text(rows)
+    refit(EFFECTS)
+    assert "too few defaults to have a standard error" in (tmp_path / "out" / "report.html").read_text(
+        "utf-8"
+    )

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from batch.climate.sample import economy, loans
-from models.climate import nace, stress
+from models.climate import banks, nace, stress
 from models.climate.book import match
 from models.climate.stress import climate_stress
 from models.errors import InputError
@@ -122,3 +122,24 @@ def test_codes_finer_broader_and_unknown():
 def test_bad_input_is_refused(row, options, message):
     with pytest.raises(InputError, match=message):
         climate_stress(*world(0)[:2], book(row), **options)
+
+
+def test_a_ratio_seldom_strays_two_standard_errors():
+    random = np.random.default_rng(0)
+    sectors = random.choice(["D", "C"], 500, p=[0.2, 0.8])
+    borrowers = pd.DataFrame({"bank": "A", "sector": sectors, "exposure": random.lognormal(0, 1.3, 500)})
+    pds = pd.DataFrame([[0.03, 0.05, 0.02, 0.04], [0.03, 0.025, 0.035, 0.03]], ["D", "C"])
+    runs = pd.concat(
+        banks.compare(borrowers, pds, lgd=1, draws=100, seed=seed, progress=lambda step: None)
+        for seed in range(60)
+    )
+    tail = runs.query("base_rates == 'section' and statistic == 'p95'")
+    assert ((tail["ratio"] - tail["ratio"].mean()).abs() > 2 * tail["ratio_std_error"]).mean() <= 0.1
+    assert tail["ratio_std_error"].mean() < 1.5 * tail["ratio"].std()
+
+
+def test_totals_by_sector_are_too_few_borrowers_for_a_median():
+    flows, sectors, exposures = world(0, 1000)
+    totals = exposures.groupby(["bank", "sector"], as_index=False)["exposure"].sum()
+    assert climate_stress(flows, sectors, exposures, draws=100).warnings == ()
+    assert "Under 10 defaults a year" in climate_stress(flows, sectors, totals, draws=100).warnings[0]
