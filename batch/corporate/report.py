@@ -80,7 +80,8 @@ def _scenario_risk(result: CorporateResult, projection: Projection) -> Section:
             ),
             Chart(
                 charts.transitions(result.moves, projection.transitions),
-                "The share of a stage's firms that make each move in a year: observed, then projected.",
+                "The share of a stage's firms that make each move in a year: observed, then projected. "
+                "Projected accounts do not improve, so returns to stage 1 can lie well below the observed.",
             ),
         ],
     )

@@ -111,6 +111,7 @@ def _headlines(fit: MortgageFit, stress: MortgageStress) -> list[Headline]:
         figures.append(Headline("auc", "AUC of the features", fit.placement.screening.auc, ".3f"))
     if fit.backtest is not None:
         error = (fit.backtest["fitted"] - fit.backtest["actual"]).abs().mean()
-        figures.append(Headline("backtest_error", "Mean backtest error in the default rate", error, ".2%"))
+        label = "Mean backtest error in the default rate" + (", in sample" if fit.links else "")
+        figures.append(Headline("backtest_error", label, error, ".2%"))
     figures.append(Headline("exposure", "Exposure", history.position.to_numpy().sum(), ",.1f"))
     return [figure for figure in figures if pd.notna(figure.value)]

@@ -42,7 +42,8 @@ class Bins:
         good, bad = self._shares()
         defaults = np.array(self.defaults)
         least, most = np.where(defaults == 0, 0.0, -np.inf), np.where(defaults == self.rows, 0.0, np.inf)
-        return np.clip(100 * np.log(good / bad), least, most)
+        woe: Floats = np.clip(100 * np.log(good / bad), least, most)
+        return woe
 
     @property
     def information(self) -> Floats:

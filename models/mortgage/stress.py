@@ -137,14 +137,13 @@ def _year_ends(name: str, path: pd.DataFrame, now: pd.Period, warnings: list[str
 
 def _jumps(name: str, levels: pd.DataFrame, start: pd.Period) -> list[str]:
     """A scenario in another unit than the history shows as a leap in its first quarter."""
-    moves = levels.diff().abs()
-    largest = moves[moves.index < start].max()
+    past = levels[levels.index < start]
+    last, first = past.iloc[-1], levels.iloc[len(past)]
     return [
-        f"Scenario {name!r} takes {series} from {levels[series][start - 1]:.6g} to "
-        f"{levels[series][start]:.6g} in {start}, over twice its largest move in any earlier quarter. Check "
-        "that it gives levels, in the units of the history."
-        for series in levels
-        if moves[series][start] > 2 * largest[series] > 0
+        f"Scenario {name!r} takes {series} from {before:.6g} to {after:.6g} in {start}, over twice its "
+        "largest move in any earlier quarter. Check that it gives levels, in the units of the history."
+        for series, before, after, largest in zip(levels, last, first, past.diff().abs().max(), strict=True)
+        if abs(after - before) > 2 * largest > 0
     ]
 
 

@@ -73,7 +73,14 @@ def test_the_sample_gives_the_fixed_tables_and_the_report(sample_run):
         tables["projection"].query("scenario == 'adverse'")["loss"].sum()
     )
     page = (sample_run / "report.html").read_text()
-    for words in ("Cluster profiles", "risk mix", "Breusch-Pagan", "Crisis backtest", "losses under adverse"):
+    for words in (
+        "Cluster profiles",
+        "risk mix",
+        "Breusch-Pagan",
+        "Crisis backtest",
+        "losses under adverse",
+        "rate, in sample",
+    ):
         assert words in page
 
 
