@@ -4,7 +4,7 @@ import os
 import re
 import ssl
 from collections.abc import Iterable
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +12,7 @@ from kafka import KafkaAdminClient, KafkaProducer
 from kafka.errors import KafkaError, TopicAlreadyExistsError
 
 from models.errors import InputError
+from repsi.bootstrap import network_client
 from repsi.environment import secret
 
 DEFAULT_PREFIX = "repsi"
@@ -19,6 +20,8 @@ DEFAULT_PARTITIONS = 6
 # A little under Kafka's default of 1 MiB for a batch of records.
 MAX_MESSAGE_BYTES = 1_000_000
 
+_BOOTSTRAP_MS = 10_000
+_TLS_FILES = ("REPSI_KAFKA_CA_FILE", "REPSI_KAFKA_CERT_FILE", "REPSI_KAFKA_KEY_FILE")
 _PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 _SERVER = re.compile(r"(?:kafka://)?((?:[\w.-]+|\[[0-9a-fA-F:]+\]))(?::(\d{1,5}))?/?")
@@ -45,7 +48,9 @@ class Broker:
     def parse(cls, address: str, prefix: str = DEFAULT_PREFIX) -> "Broker":
         """Reads kafka://HOST:PORT[,HOST:PORT...] and the REPSI_KAFKA_* variables."""
         found = [_SERVER.fullmatch(part.strip()) for part in address.split(",")]
-        servers = tuple(f"{match[1]}:{match[2] or 9092}" for match in found if match)
+        servers = tuple(
+            f"{match[1]}:{match[2] or 9092}" for match in found if match and int(match[2] or 0) < 65536
+        )
         if not address.startswith("kafka://") or len(servers) < len(found):
             raise InputError(
                 "write the broker as kafka://HOST:PORT. A user name and password go in "
@@ -76,14 +81,16 @@ class Broker:
             metrics_enabled=False,
         )
 
-    def create_topics(self, topics: Iterable[str], partitions: int = 1) -> None:
-        """Creates those that are missing, with the broker's own replication and retention."""
+    def create_topics(self, topics: Iterable[str], partitions: int = 1) -> list[str]:
+        """Creates those that are missing, with the broker's own replication and retention, and names them."""
         with closing(self.admin()) as admin:
-            for topic in sorted(set(topics) - set(admin.list_topics())):
-                try:
-                    admin.create_topics({topic: {"num_partitions": partitions}}, wait_for_metadata=True)
-                except TopicAlreadyExistsError:
-                    continue
+            missing = sorted(set(topics) - set(admin.list_topics()))
+            for topic in missing:
+                with suppress(TopicAlreadyExistsError):
+                    admin.create_topics({topic: {"num_partitions": partitions}})
+            # Also for one that another worker has made a moment ago.
+            admin.wait_for_topics(missing)
+        return missing
 
     def unreachable(self, error: KafkaError) -> InputError:
         return InputError(
@@ -92,12 +99,18 @@ class Broker:
         )
 
     def _client(self) -> dict[str, Any]:
+        security = dict(self.security)
+        if security.get("sasl_mechanism", "").startswith("SCRAM"):
+            # RFC 5802, section 5.1. aiokafka does this itself, and kafka-python does not.
+            name = security["sasl_plain_username"]
+            security["sasl_plain_username"] = name.replace("=", "=3D").replace(",", "=2C")
         return {
+            "kafka_client": network_client,
             "bootstrap_servers": list(self.servers),
-            "bootstrap_timeout_ms": 10_000,
+            "bootstrap_timeout_ms": _BOOTSTRAP_MS,
             "request_timeout_ms": 10_000,
             "reconnect_backoff_max_ms": 2_000,
-            **self.security,
+            **security,
         }
 
 
@@ -121,6 +134,10 @@ def _security() -> dict[str, Any]:
         raise InputError("a Kafka user is set but would go unused. Set REPSI_KAFKA_SECURITY=SASL_SSL.")
     if protocol.endswith("SSL"):
         settings["ssl_context"] = _tls()
+    elif unused := next(filter(os.environ.get, _TLS_FILES), None):
+        raise InputError(
+            f"{unused} is set, but {protocol} is not encrypted. Set REPSI_KAFKA_SECURITY to SSL or SASL_SSL."
+        )
     return settings
 
 
@@ -132,6 +149,7 @@ def _tls() -> ssl.SSLContext:
             context.load_cert_chain(certificate, key, secret("REPSI_KAFKA_KEY_PASSWORD") or "")
     except OSError as error:
         raise InputError(
-            f"cannot load the TLS files: {error}. REPSI_KAFKA_CA_FILE, _CERT_FILE and _KEY_FILE take PEM."
+            f"cannot load the TLS files: {error}. REPSI_KAFKA_CA_FILE, _CERT_FILE and _KEY_FILE take PEM, "
+            "and an encrypted key needs REPSI_KAFKA_KEY_PASSWORD."
         ) from None
     return context

@@ -1,6 +1,7 @@
 """Sends ticks to a running service, over HTTP or through Kafka."""
 
 import http.client
+import sys
 import time
 import urllib.error
 import urllib.request
@@ -69,7 +70,12 @@ def sender(address: str, prefix: str) -> Iterator[Send]:
             return []
 
         try:
-            broker.create_topics([broker.topic("ticks")], DEFAULT_PARTITIONS)
+            for topic in broker.create_topics([broker.topic("ticks")], DEFAULT_PARTITIONS):
+                print(
+                    f"warning: {topic} did not exist, so no worker reads it yet. It now has "
+                    f"{DEFAULT_PARTITIONS} partitions. If the service is running, check --topic-prefix.",
+                    file=sys.stderr,
+                )
             yield produce
         except KafkaError as error:
             raise broker.unreachable(error) from None

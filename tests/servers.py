@@ -15,22 +15,58 @@ from kafka.errors import KafkaError
 from repsi.broker import Broker
 from tests.support import ROOT, free_port, unavailable, wait_for
 
+KAFKA_PASSWORD = "kafka-password-1"
+
+_CERTIFICATE_REQUEST = """openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2
+-subj /CN=kafka -addext subjectAltName=IP:127.0.0.1"""
+_SECURITY = """
+listeners={listeners},CONTROLLER://127.0.0.1:{kafka.controller_port}
+advertised.listeners={listeners}
+listener.security.protocol.map=PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,SSL:SSL,CONTROLLER:PLAINTEXT
+ssl.keystore.type=PEM
+ssl.keystore.location={kafka.folder}/store.pem
+ssl.truststore.type=PEM
+ssl.truststore.location={kafka.certificate}
+listener.name.ssl.ssl.client.auth=required
+sasl.enabled.mechanisms=PLAIN,SCRAM-SHA-256,SCRAM-SHA-512
+listener.name.sasl_ssl.plain.sasl.jaas.config=\
+org.apache.kafka.common.security.plain.PlainLoginModule required user_desk="{password}";
+listener.name.sasl_ssl.scram-sha-256.sasl.jaas.config=\
+org.apache.kafka.common.security.scram.ScramLoginModule required;
+listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config=\
+org.apache.kafka.common.security.scram.ScramLoginModule required;
+"""
+
 
 class Kafka:
-    """One node, started by deploy/kafka.sh. `stop` and `start` keep its data and its port."""
+    """One node, started by deploy/kafka.sh. `stop` and `start` keep its data and its ports.
 
-    def __init__(self, folder, port=None, properties=""):
+    Beside the plain listener, `sasl_address` wants a password over TLS, and `tls_address` wants `certificate`
+    from the client too. The broker shows that same certificate.
+    """
+
+    def __init__(self, folder):
+        if not shutil.which("openssl"):
+            unavailable("openssl is not installed")
         if not (shutil.which("java") and shutil.which("mvn")):
             unavailable("Apache Kafka needs Java 17 and Maven")
         if subprocess.run([ROOT / "deploy/kafka.sh", "--fetch"], check=False).returncode:
             unavailable("Apache Kafka could not be fetched from Maven Central")
         self.folder = Path(folder)
-        self.port = port or free_port()
-        self.controller_port = free_port()
+        ports = set()
+        while len(ports) < 4:
+            ports.add(free_port())
+        self.port, self.controller_port, sasl_port, tls_port = ports
         self.server = f"127.0.0.1:{self.port}"
         self.address = f"kafka://{self.server}"
+        self.sasl_address, self.tls_address = (f"kafka://127.0.0.1:{port}" for port in (sasl_port, tls_port))
+        self.key, self.certificate = self.folder / "key.pem", self.folder / "certificate.pem"
+        request = [*_CERTIFICATE_REQUEST.split(), "-keyout", self.key, "-out", self.certificate]
+        subprocess.run(request, check=True, capture_output=True)
+        (self.folder / "store.pem").write_text(self.key.read_text() + self.certificate.read_text())
+        listeners = f"PLAINTEXT://{self.server},SASL_SSL://127.0.0.1:{sasl_port},SSL://127.0.0.1:{tls_port}"
         (self.folder / "extra.properties").write_text(
-            properties.replace("{controller}", str(self.controller_port))
+            _SECURITY.format(listeners=listeners, kafka=self, password=KAFKA_PASSWORD)
         )
 
     def start(self):
