@@ -43,6 +43,10 @@ def guard(token: str | None) -> Middleware:
             response = refusal(401, "send the token as `Authorization: Bearer TOKEN`, or as a password")
             response.headers["WWW-Authenticate"] = 'Basic realm="repsi: any name, the token as password"'
             return response
+        if (unrouted := request.match_info.http_exception) is not None:
+            response = refusal(unrouted.status, f"there is no route {request.method} {request.path}")
+            response.headers.extend(("Allow", methods) for methods in unrouted.headers.getall("Allow", []))
+            return response
         return await handler(request)
 
     return middleware

@@ -33,6 +33,8 @@ def command(
         raise InputError("give either --value or --withdraw.")
     if value is not None and not math.isfinite(value):
         raise InputError("--value must be a finite number.")
+    if not (by.strip() and reason.strip()):
+        raise InputError("--by and --reason go on the record, so neither may be empty.")
     market = load_market(market_file)
     tick = Tick(market.market, series, date, value, id=uuid.uuid4().hex, correction=Correction(by, reason))
     # Kafka acknowledges anything, so the correction is screened here first.

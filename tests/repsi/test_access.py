@@ -1,7 +1,10 @@
+import asyncio
+
 import pytest
+from aiohttp import ClientSession, web
 
 from models.errors import InputError
-from repsi.access import token_for
+from repsi.access import guard, serving, token_for
 
 
 def test_only_loopback_goes_without_a_token(monkeypatch, tmp_path):
@@ -15,3 +18,19 @@ def test_only_loopback_goes_without_a_token(monkeypatch, tmp_path):
     (tmp_path / "token").write_text("sixteen-letters-or-more\n")
     monkeypatch.setenv("REPSI_TOKEN_FILE", str(tmp_path / "token"))
     assert token_for("0.0.0.0") == "sixteen-letters-or-more"
+
+
+def test_an_unknown_route_or_method_is_answered_in_json():
+    async def answers():
+        app = web.Application(middlewares=[guard(None)])
+        app.router.add_post("/api/ticks", web.Request.read)
+        async with serving(app, "127.0.0.1", 0) as address, ClientSession(address) as client:
+            return [
+                (answer.status, answer.headers.get("Allow"), (await answer.json())["error"])
+                for answer in [await client.get(path) for path in ("/api/tick", "/api/ticks")]
+            ]
+
+    assert asyncio.run(answers()) == [
+        (404, None, "there is no route GET /api/tick"),
+        (405, "POST", "there is no route GET /api/ticks"),
+    ]
