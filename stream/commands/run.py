@@ -67,7 +67,9 @@ def command(
     try:
         asyncio.run(_serve(load_markets(market_files), settings))
     except Unavailable as error:
-        sys.exit(f"error: {error}. Start the worker again; it goes on from the stored offsets.")
+        sys.exit(
+            f"error: {error}. Mend that, and start the worker again; it goes on from the stored offsets."
+        )
 
 
 async def _serve(markets: Mapping[str, Market], settings: Settings) -> None:
