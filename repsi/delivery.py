@@ -85,7 +85,7 @@ class Courier:
         try:
             while lanes := self._lanes():
                 self._woken.clear()
-                with self._database.read() as connection:
+                with self._database.glance() as connection:
                     letters = outbox.waiting(connection, self._destination, lanes, after)
                 if not letters:
                     break

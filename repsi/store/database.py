@@ -10,7 +10,7 @@ from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, inspect, make_url, select, text
 from sqlalchemy.dialects import postgresql, sqlite
-from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy.exc import ArgumentError, DBAPIError, DisconnectionError
 
 from models.errors import InputError
 from repsi.environment import secret
@@ -57,6 +57,14 @@ class Database:
                 connection.exec_driver_sql("BEGIN")
             else:
                 connection.execution_options(isolation_level="REPEATABLE READ")
+            yield connection
+
+    @contextmanager
+    def glance(self) -> Iterator[Connection]:
+        """For a single query, which is consistent by itself. It spares the round trips of a transaction."""
+        with self.engine.connect() as connection:
+            if connection.dialect.name != "sqlite":
+                connection.execution_options(isolation_level="AUTOCOMMIT")
             yield connection
 
     @contextmanager
@@ -153,7 +161,12 @@ def _postgres_engine(url: URL) -> Engine:
         from repsi.store.postgres import BoundedConnection
     except ImportError:
         raise InputError("PostgreSQL needs its driver: install repsi with the `postgres` extra.") from None
-    engine = create_engine(url, pool_pre_ping=True, hide_parameters=True)
+    engine = create_engine(url, hide_parameters=True)
+
+    @event.listens_for(engine, "checkout")
+    def replace_if_dropped(connection: BoundedConnection, _record: Any, _proxy: Any) -> None:
+        if connection.was_dropped():
+            raise DisconnectionError
 
     @event.listens_for(engine, "do_connect")
     def connect(_dialect: Any, _record: Any, arguments: Any, options: Any) -> BoundedConnection:

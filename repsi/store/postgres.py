@@ -1,5 +1,6 @@
 """A PostgreSQL connection that gives up on a server that has gone silent."""
 
+import select
 from typing import Any
 
 import psycopg
@@ -19,3 +20,11 @@ class BoundedConnection(psycopg.Connection[Any]):
             # A closed connection is one that SQLAlchemy replaces.
             self.pgconn.finish()
             raise psycopg.OperationalError(f"no answer for {ANSWER_SECONDS:g} s") from None
+
+    def was_dropped(self) -> bool:
+        """An idle connection has nothing to read, unless it has ended. A ping would cost a round trip."""
+        if self.closed:
+            return True
+        poll = select.poll()
+        poll.register(self.fileno(), select.POLLIN)
+        return bool(poll.poll(0))

@@ -76,7 +76,7 @@ class Monitor:
         screening: it may bring a new definition."""
         if time.monotonic() - self._round_at < ROUND_SECONDS and len(self._live) == len(self.owned):
             return
-        with self.database.read() as connection:
+        with self.database.glance() as connection:
             versions = markets.versions(connection)
         for name in self.definitions:
             sequence, edition = versions[name]

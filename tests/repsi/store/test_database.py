@@ -44,8 +44,28 @@ def test_a_database_made_in_the_c_locale_holds_text(postgres):
         assert connection.exec_driver_sql("SELECT 'Győr'").scalar() == "Győr"
 
 
-@pytest.mark.parametrize("moment", ["in the pool", "in a statement", "in a batch"])
-def test_a_connection_whose_server_freezes_is_replaced(postgres, monkeypatch, moment):
+def test_a_connection_that_the_server_has_ended_is_replaced_unnoticed(postgres):
+    address = postgres.new_database()
+    database = open_database(address)
+    with database.glance() as connection:
+        backend = connection.exec_driver_sql("SELECT pg_backend_pid()").scalar()
+    with psycopg.connect(address) as other:
+        assert other.execute("SELECT pg_terminate_backend(%s, 20000)", [backend]).fetchone() == (True,)
+    assert stored_version(database) == FORMAT_VERSION
+
+
+def test_a_write_after_a_glance_is_still_one_transaction(db):
+    database = open_database(db)
+    with database.glance() as connection:
+        connection.execute(select(store_format))
+    with pytest.raises(ZeroDivisionError), database.write() as connection:
+        connection.execute(store_format.delete())
+        raise ZeroDivisionError
+    assert stored_version(database) == FORMAT_VERSION
+
+
+@pytest.mark.parametrize("rows", [[{"version": 7}], [{"version": 7}, {"version": 8}]])
+def test_a_connection_whose_server_freezes_is_replaced(postgres, monkeypatch, rows):
     database = open_database(postgres.new_database())
     with database.read() as connection:
         backend = connection.exec_driver_sql("SELECT pg_backend_pid()").scalar()
@@ -53,13 +73,9 @@ def test_a_connection_whose_server_freezes_is_replaced(postgres, monkeypatch, mo
     thaw = threading.Timer(20, os.kill, (backend, signal.SIGCONT))
     thaw.start()
     try:
-        if moment == "in the pool":
+        with pytest.raises(OperationalError, match="no answer"), database.write() as connection:
             os.kill(backend, signal.SIGSTOP)
-        else:
-            rows = [{"version": 7}, {"version": 8}][: 2 if moment == "in a batch" else 1]
-            with pytest.raises(OperationalError, match="no answer"), database.write() as connection:
-                os.kill(backend, signal.SIGSTOP)
-                connection.execute(store_format.insert(), rows)
+            connection.execute(store_format.insert(), rows)
         with database.read() as connection:
             assert connection.exec_driver_sql("SELECT pg_backend_pid()").scalar() != backend
     finally:
