@@ -18,9 +18,8 @@ BATCH_BYTES = 1_000_000
 class Writer(Generic[Item]):
     """`handle` gets all that arrived during the last commit; in a lull, nothing, so the clock can act."""
 
-    def __init__(self, handle: Callable[[list[Item]], None], spacing: float = 0.0) -> None:
+    def __init__(self, handle: Callable[[list[Item]], None]) -> None:
         self._handle = handle
-        self._spacing = spacing
         self._queue: deque[tuple[Item, int]] = deque()
         self._bytes = 0
         self._arrived = asyncio.Event()
@@ -53,8 +52,6 @@ class Writer(Generic[Item]):
                 self._queue.clear()
                 self._bytes = 0
                 self._room.set()
-                started = self.busy_since = time.monotonic()
+                self.busy_since = time.monotonic()
                 await asyncio.get_running_loop().run_in_executor(thread, self._handle, batch)
                 self.busy_since = None
-                if self._bytes < BATCH_BYTES:
-                    await asyncio.sleep(max(0.0, started + self._spacing - time.monotonic()))

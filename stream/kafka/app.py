@@ -13,6 +13,8 @@ from stream.kafka.patches import Fetched, Reins, Transport, Untouched
 def faust_settings(broker: Broker, session_seconds: float) -> dict[str, Any]:
     return {
         "broker": [f"kafka://{server}" for server in broker.servers],
+        # Faust would let variables such as BROKER_URL override these settings.
+        "env": {},
         "broker_credentials": _credentials(broker.security),
         "broker_session_timeout": session_seconds,
         "broker_heartbeat_interval": min(1.0, session_seconds / 3),

@@ -25,7 +25,6 @@ from stream.writer import Writer
 
 log = logging.getLogger(__name__)
 
-COMMIT_SPACING_SECONDS = 0.02
 SURVEY_SECONDS = 5.0
 STALLED_SECONDS = 60.0
 # Handling a message costs about as much as this many bytes of ticks.
@@ -42,7 +41,7 @@ class _Assignment:
 class KafkaIntake(Intake):
     def __init__(self, monitor: Monitor, broker: Broker, session_seconds: float) -> None:
         super().__init__(monitor)
-        self.writer = Writer(self._handle, COMMIT_SPACING_SECONDS)
+        self.writer = Writer(self._handle)
         self._topic = TickTopic(broker, monitor.database)
         self._reins = Reins()
         self._partitions = Partitions(monitor, self._topic.name, self._reins, self.latency.observe)
@@ -91,6 +90,7 @@ class KafkaIntake(Intake):
             await writing
         finally:
             await asyncio.to_thread(self._producer.close)
+            await asyncio.to_thread(self._topic.close)
         for task in done:
             task.result()
 

@@ -9,6 +9,8 @@ without a word (faust-streaming/faust 596). Here only the stored offset counts:
 - A partition is read only from an offset that the agent has named. An offset that the log no longer has is
   reported, never reset.
 - Ticks of aborted transactions are not read.
+- At the log's end, fetches and commits take turns. Small fetches beside a commit would take the interpreter
+  from it, and their ticks would wait for the next one anyway.
 - A worker stays in its group however long it has nothing to read, and stops if the group refuses it.
 
 tests/stream/kafka/test_patches.py fails without any one of them.
@@ -28,6 +30,8 @@ from mode import Service
 
 HEARTBEAT_SECONDS = 0.5
 _POLL_SECONDS = 0.2
+_REST_SECONDS, _LONGEST_REST_SECONDS = 0.015, 0.2
+_GLANCE_SECONDS = 0.003
 
 
 class Start(NamedTuple):
@@ -105,15 +109,30 @@ class _Thread(driver.AIOKafkaConsumerThread):
             return {}
         if not assignment.active:
             return {}
+        states = {partition.partition: assignment.state_value(partition) for partition in self._cursors}
+        if found and all(state.position >= (state.lso or 0) for state in states.values()):
+            for state in states.values():
+                state.pause()
+            self.thread_loop.call_later(
+                _REST_SECONDS, self._end_rest, states, time.monotonic() + _LONGEST_REST_SECONDS
+            )
         if heartbeat := time.monotonic() - self._reported_at >= HEARTBEAT_SECONDS:
             self._reported_at = time.monotonic()
         return {
-            partition: [
-                self._envelope(partition, assignment.state_value(partition), found.get(partition, []))
-            ]
+            partition: [self._envelope(partition, states[partition.partition], found.get(partition, []))]
             for partition in self._cursors
             if heartbeat or partition in found
         }
+
+    def _end_rest(self, states: dict[int, Any], deadline: float) -> None:
+        """Fetching goes on once the agent has committed what it was given."""
+        starts = self._reins.starts
+        waiting = any(n in starts and starts[n].offset < at.offset for (_, n), at in self._cursors.items())
+        if waiting and time.monotonic() < deadline:
+            self.thread_loop.call_later(_GLANCE_SECONDS, self._end_rest, states, deadline)
+        else:
+            for state in states.values():
+                state.resume()
 
     def _seek(self, consumer: Any, active: set[Any]) -> Any:
         """Puts each active partition where the agent wants it, after an assignment or a rewind."""

@@ -42,3 +42,5 @@ def ready_topics(
         topic.check()
     except KafkaError as error:
         raise broker.unreachable(error) from None
+    finally:
+        topic.close()

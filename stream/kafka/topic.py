@@ -2,8 +2,9 @@
 
 import logging
 import math
-from collections.abc import Callable
-from contextlib import closing
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -45,6 +46,14 @@ class TickTopic:
         self.name = broker.topic("ticks")
         self._broker = broker
         self._database = database
+        self._admin: Any = None
+        self._using = threading.RLock()
+
+    def close(self) -> None:
+        with self._using:
+            admin, self._admin = self._admin, None
+            if admin is not None:
+                admin.close()
 
     def check(self) -> Survey:
         """Raises InputError if ticks may have been lost, and gives new partitions their first offset."""
@@ -82,8 +91,19 @@ class TickTopic:
         for partition, earliest in sorted(survey.earliest.items()):
             offsets.begin(connection, self.name, partition, Position(survey.topic_id, earliest))
 
+    @contextmanager
+    def _connected(self) -> Iterator[Any]:
+        """The client is kept until it fails: making one for each survey would delay the ticks."""
+        with self._using:
+            self._admin = self._admin or self._broker.admin()
+            try:
+                yield self._admin
+            except Exception:
+                self.close()
+                raise
+
     def _survey(self) -> Survey:
-        with closing(self._broker.admin()) as admin:
+        with self._connected() as admin:
             [described] = admin.describe_topics([self.name])
             if described["error_code"]:
                 raise for_code(described["error_code"])(self.name)

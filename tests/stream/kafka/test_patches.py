@@ -62,6 +62,17 @@ def test_an_idle_partition_is_polled_briefly_and_says_where_it_stands(reader, mo
     assert max(wait_ms for wait_ms, *_ in requests) <= 100
 
 
+def test_fausts_own_variables_do_not_override_the_broker(reader, monkeypatch):
+    monkeypatch.setenv("BROKER_URL", "kafka://127.0.0.1:1")
+
+    async def consumer_ports():
+        return [
+            url.port for url in build_app(reader.broker, 3, reader.reins, None, None).conf.broker_consumer
+        ]
+
+    assert asyncio.run(consumer_ports()) == [int(reader.broker.servers[0].rpartition(":")[2])]
+
+
 def test_a_full_queue_does_not_idle_the_partition(reader, monkeypatch):
     full = spy(monkeypatch, patches._Consumer, "on_buffer_full")
     reader.taking.clear()
@@ -72,6 +83,24 @@ def test_a_full_queue_does_not_idle_the_partition(reader, monkeypatch):
             assert reader.app.consumer._get_active_partitions() == {reader.partition}
             reader.taking.set()
             await reader.until(lambda: reader.read() == [0, 1, 2])
+
+    asyncio.run(scenario())
+
+
+def test_at_the_end_of_the_log_the_next_fetch_waits_for_the_commit(reader, monkeypatch):
+    monkeypatch.setattr(patches, "_LONGEST_REST_SECONDS", 60)
+    glances = spy(monkeypatch, patches._Thread, "_end_rest")
+
+    async def scenario():
+        async with reader.running():
+            await reader.until(reader.read)
+            with closing(reader.broker.producer()) as producer:
+                producer.send(reader.partition.topic, b"3").get(60)
+            glances.clear()
+            await reader.until(lambda: len(glances) > 50 or 3 in reader.read())
+            assert reader.read() == [0, 1, 2]
+            reader.reins.starts = {0: Start(0, 3)}
+            await reader.until(lambda: reader.read() == [0, 1, 2, 3])
 
     asyncio.run(scenario())
 
