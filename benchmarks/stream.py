@@ -1,5 +1,6 @@
 """Ticks through Kafka with the store on, beside a bare Faust agent that only decodes and counts."""
 
+import asyncio
 import datetime
 import json
 import subprocess
@@ -10,7 +11,8 @@ from contextlib import closing
 from multiprocessing import get_context
 
 import numpy as np
-from kafka import KafkaConsumer, KafkaProducer, TopicPartition
+from aiokafka import AIOKafkaProducer
+from kafka import KafkaConsumer, TopicPartition
 
 from benchmarks.figure import Figure
 from benchmarks.load import Desk, servers
@@ -48,22 +50,29 @@ def listen(server, topic, seconds):
     return heard
 
 
+async def send_paced(desk, messages):
+    """The time when each was handed to the producer. kafka-python's would take half a core at this rate."""
+    sent = []
+    async with AIOKafkaProducer(
+        bootstrap_servers=desk.kafka.server, linger_ms=LINGER_MS, acks="all"
+    ) as producer:
+        start = time.time()
+        for number, (key, body) in enumerate(messages):
+            if (early := start + number / RATE - time.time()) > 0:
+                await asyncio.sleep(early)
+            sent.append(time.time())
+            await producer.send(desk.topic, body, key)
+    assert sent[-1] - start < SECONDS + 0.1, "the producer fell behind"
+    return sent
+
+
 def latencies(desk):
     """From each tick's sending to the first index message that holds it or a later one."""
-    sent = []
-    with (
-        desk.worker() as worker,
-        ProcessPoolExecutor(1, get_context("spawn")) as pool,
-        closing(KafkaProducer(bootstrap_servers=desk.kafka.server, linger_ms=LINGER_MS)) as producer,
-    ):
+    with desk.worker() as worker, ProcessPoolExecutor(1, get_context("spawn")) as pool:
         heard = pool.submit(listen, desk.kafka.server, desk.broker.topic("index"), SECONDS + 8)
         messages = list(desk.live_messages(RATE * SECONDS, 1))
         time.sleep(5)
-        start = time.time()
-        for number, (key, body) in enumerate(messages):
-            time.sleep(max(0.0, start + number / RATE - time.time()))
-            sent.append(time.time())
-            producer.send(desk.topic, body, key)
+        sent = asyncio.run(send_paced(desk, messages))
         heard = heard.result()
         worker.stop()
     # A message names the newest tick in it, and the ticks' times count microseconds from midnight.
