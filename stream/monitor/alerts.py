@@ -47,7 +47,7 @@ def level_alert(market: Market, reading: Detail, alert: str, now: float) -> Aler
 def correction_alert(
     market: Market, reading: Detail | None, was: str, day: datetime.date, sequence: int, now: float
 ) -> Alert:
-    """A revision has changed the level of `day`. `reading` is the last close, if there still is one."""
+    """A revision has changed the level of `day`. `reading` gives the level now, if there still is one."""
     start = f"{_title(market)}: CORRECTION. The level of {day} is no longer {was}."
     name = f"{market.market}:{day}:correction:{sequence}"
     if reading is None:

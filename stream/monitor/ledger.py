@@ -154,7 +154,8 @@ class Ledger:
             self.values = np.insert(self.values, places[new], np.nan, axis=0)
             places = self.days.searchsorted(days)
         old = self.values[places]
-        changed = ((old != values) & ((old == old) | (values == values))).any(axis=1)
+        # Even a day without a value is a change: it moves the rows that the checkpoint counts.
+        changed = new | ((old != values) & ((old == old) | (values == values))).any(axis=1)
         self.values[places] = values
         if changed.any():
             entry.first_changed_day = int(days[changed.argmax()])

@@ -1,5 +1,6 @@
 """One market on the move: the open day, closes and revisions."""
 
+import datetime
 import math
 import time
 
@@ -87,10 +88,13 @@ class LiveMarket:
         closed = self._closed_count()
         closing = max(closed, len(days) - (not close_last))
         revising = state.revise_from is not None
+        history = overturned = None
         if revising:
-            self._revise(connection, post, closing, now)
+            history = self._revise(connection, post, closing, now)
+            overturned = self._overturned(history)
         elif closing > closed:
-            self._record(connection, post, self._close_rows(closed, closing), int(days[closed]), now)
+            history = self._close_rows(closed, closing)
+            self._record(connection, post, history, int(days[closed]), now)
         if revising or closing - self._checkpointed >= CHECKPOINT_DAYS:
             checkpoint = checkpoints.Checkpoint(closing, self._closes, self._engine.memory())
             checkpoints.save(connection, self.market.market, checkpoint)
@@ -104,12 +108,18 @@ class LiveMarket:
             self._retract(connection, post, self._closes, now)
             state.announced = None
         shown = self._closes + (self._try_open_day(connection, post, now) if closing < len(days) else [])
+        if overturned:
+            # As in the status, the level now is the higher of the last close's and the open day's.
+            standing = [*self._closes[-1:], *shown[-1:]]
+            reading = max(standing, key=lambda each: LEVELS.index(each.level), default=None)
+            self._correct(connection, post, reading, *overturned, now)
         if revising or self._corrected:
             self._retract(connection, post, shown, now)
         self._corrected = False
         was = state.latest
         state.previous, state.latest = [None, None, *shown][-2:]
-        if was and was.provisional and not (state.latest and state.latest.date >= was.date):
+        left = was and was.provisional and not (state.latest and state.latest.date == was.date)
+        if was and left and (history is None or day_number(was.date) not in history.days):
             self._send(post, [Publication(was, 0, withdrawn=True)], now)
 
     def save(self, connection: Connection) -> None:
@@ -135,21 +145,34 @@ class LiveMarket:
             self._closed_series[name] = SeriesState(last, missed if seen else len(since))
         return history
 
-    def _revise(self, connection: Connection, post: Post, closing: int, now: float) -> None:
+    def _revise(self, connection: Connection, post: Post, closing: int, now: float) -> History:
         state = self.state
         assert state.revise_from is not None
         self._engine, self._closes = Engine(self.market), []
         history = self._close_rows(0, closing)
         self._record(connection, post, history, state.revise_from, now)
         state.revise_from, state.revisions = None, state.revisions + 1
-        if state.closed_level is None or state.closed_through is None:
-            return
-        then = int(history.days.searchsorted(state.closed_through, side="right"))
-        if not then or LEVELS[history.levels[then - 1]] != state.closed_level:
-            reading = self._closes[-1] if self._closes else None
-            day = day_date(state.closed_through)
-            alert = correction_alert(self.market, reading, state.closed_level, day, self.sequence + 1, now)
-            post.raise_once(connection, self._dated(alert, post, now))
+        return history
+
+    def _overturned(self, history: History) -> tuple[str, datetime.date] | None:
+        """The last close's level and day, if this revised history gives it another level."""
+        level, day = self.state.closed_level, self.state.closed_through
+        if level is None or day is None:
+            return None
+        then = int(history.days.searchsorted(day, side="right"))
+        return None if then and LEVELS[history.levels[then - 1]] == level else (level, day_date(day))
+
+    def _correct(
+        self,
+        connection: Connection,
+        post: Post,
+        reading: Detail | None,
+        was: str,
+        day: datetime.date,
+        now: float,
+    ) -> None:
+        alert = correction_alert(self.market, reading, was, day, self.sequence + 1, now)
+        post.raise_once(connection, self._dated(alert, post, now))
 
     def _record(
         self, connection: Connection, post: Post, history: History, first_day: int, now: float
@@ -193,9 +216,7 @@ class LiveMarket:
         if told is None or told.level is None:
             return
         if reading is None or LEVELS.index(reading.level) < LEVELS.index(told.level):
-            was = f"{told.level} (provisional)"
-            alert = correction_alert(self.market, reading, was, told.date, self.sequence + 1, now)
-            post.raise_once(connection, self._dated(alert, post, now))
+            self._correct(connection, post, reading, f"{told.level} (provisional)", told.date, now)
             self.state.announced = Announced(told.date, None, told.retractions + 1)
 
     def _announce(self, connection: Connection, post: Post, reading: Detail, now: float) -> None:

@@ -10,6 +10,8 @@ from stream.monitor.live_market import LiveMarket
 WHOLE_MARKET = ""
 # A restart or a backfill looks like silence for a moment.
 GRACE_SECONDS = 10.0
+# Old days that keep arriving for longer are no backfill, but a feed that lags or is stuck on a date.
+BACKFILL_SECONDS = 600.0
 
 
 class Listener:
@@ -17,18 +19,22 @@ class Listener:
 
     def __init__(self) -> None:
         self._since: dict[str, dict[str, float]] = {}
+        self._old_since: dict[str, float] = {}
 
     def silent(self, live: LiveMarket, now: float) -> list[str]:
         """What should now stand as silent."""
-        state, market = live.state, live.market
+        state, market, moment = live.state, live.market, time.monotonic()
         found = silent_series(market, state)
         dates = [series.date for series in state.series.values() if series.date is not None]
         if dates and is_silent(market, state, max(dates), now):
-            if live.is_changing:  # Old days are still arriving.
+            old_for = moment - self._old_since.setdefault(market.market, moment)
+            if live.is_changing and old_for < BACKFILL_SECONDS:
                 self._since.pop(market.market, None)
                 return state.silent
             found = [WHOLE_MARKET, *(name for name in found if name in state.silent)]
-        before, moment = self._since.get(market.market, {}), time.monotonic()
+        else:
+            self._old_since.pop(market.market, None)
+        before = self._since.get(market.market, {})
         since = self._since[market.market] = {name: before.get(name, moment) for name in found}
         return [name for name in found if name in state.silent or moment - since[name] >= GRACE_SECONDS]
 

@@ -314,3 +314,55 @@ def test_a_failed_commit_leaves_no_trace(bench, monkeypatch):
             bench.tick("volume", DAYS[0], 10, id="a")
     bench.tick("volume", DAYS[0], 10, id="a")
     assert (bench.daily("volume"), bench.monitor.counts.accepted["m"]) == ([11], 2)
+
+
+def test_withdrawing_a_value_of_a_holiday_leaves_the_checkpoint_true(cds):
+    bench = cds()
+    calm(bench, DAYS[:5] + DAYS[6:])
+    bench.tick("cds", DAYS[5], None, correction={"by": "desk", "reason": "the wrong day"})
+    bench.idle()
+    bench.restart()
+    bench.tick("cds", "2024-06-03", 1)
+    assert bench.status.index == pytest.approx(1 / 40)
+
+
+def test_a_correction_does_not_say_calm_while_the_open_day_is_critical(cds):
+    bench = cds()
+    calm(bench)
+    bench.tick("cds", DAYS[-1], 485)
+    bench.tick("cds", "2024-06-03T13:00:00", 999)
+    bench.tick("cds", DAYS[-1], 461)
+    bench.idle()
+    last = bench.letters()[-1]
+    assert "2024-05-31 is no longer warning" in last["text"]
+    assert (last["level"], last["provisional"], bench.status.level) == ("critical", True, "critical")
+
+
+def test_a_feed_that_is_stuck_on_an_old_date_is_no_backfill_for_ever(cds, monkeypatch):
+    monkeypatch.setattr(silence, "GRACE_SECONDS", 0)
+    monkeypatch.setattr(live_market, "QUIET_SECONDS", 999)
+    bench = cds(now="2024-06-05T12:00:00Z")
+    calm(bench)
+    bench.tick("cds", DAYS[-1], 2)
+    assert (bench.status.stale, told(bench)) == (True, [])
+    monkeypatch.setattr(silence, "BACKFILL_SECONDS", 0)
+    bench.tick("cds", DAYS[-1], 1)
+    assert told(bench) == ["market_silent"]
+
+
+def test_an_open_day_that_closes_without_an_index_is_withdrawn_from_the_topic(cds):
+    bench = cds()
+    calm(bench)
+    bench.tick("cds", "2024-06-03T13:00:00", 999)
+    bench.set_clock("2024-06-04T09:00:00+02:00")
+    tick, note = {"market": "m", "series": "cds"}, {"by": "desk", "reason": "a holiday"}
+    bench.send(
+        [
+            tick | {"time": "2024-06-03", "value": None, "correction": note},
+            tick | {"time": "2024-06-04", "value": 1},
+        ]
+    )
+    assert [m["withdrawn"] for m in bench.letters("kafka", "index") if m["date"] == "2024-06-03"] == [
+        False,
+        True,
+    ]
