@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import msgspec
 
@@ -10,6 +11,13 @@ from repsi.market import Market
 from repsi.messages import Alert, Detail, Driver, Tick, moment
 
 _NAMED_DRIVERS = 3
+
+
+class Overturned(NamedTuple):
+    """A day whose level has changed, and what it was, if the desk is to be told that."""
+
+    day: datetime.date
+    was: str | None
 
 
 def level_alert(market: Market, reading: Detail, alert: str, now: float) -> Alert:
@@ -45,10 +53,12 @@ def level_alert(market: Market, reading: Detail, alert: str, now: float) -> Aler
 
 
 def correction_alert(
-    market: Market, reading: Detail | None, was: str, day: datetime.date, sequence: int, now: float
+    market: Market, reading: Detail | None, overturned: Overturned, sequence: int, now: float
 ) -> Alert:
-    """A revision has changed the level of `day`. `reading` gives the level now, if there still is one."""
-    start = f"{_title(market)}: CORRECTION. The level of {day} is no longer {was}."
+    """`reading` gives the level now, if there still is one."""
+    day, was = overturned
+    change = f"is no longer {was}" if was else "has been revised"
+    start = f"{_title(market)}: CORRECTION. The level of {day} {change}."
     name = f"{market.market}:{day}:correction:{sequence}"
     if reading is None:
         text = f"{start} There is no index now."

@@ -1,6 +1,5 @@
 """One market on the move: the open day, closes and revisions."""
 
-import datetime
 import math
 import time
 
@@ -18,7 +17,7 @@ from repsi.store import alerts as alert_store
 from repsi.store import checkpoints, markets
 from repsi.store import history as history_store
 from repsi.store.history import Publication
-from stream.monitor.alerts import correction_alert, level_alert
+from stream.monitor.alerts import Overturned, correction_alert, level_alert
 from stream.monitor.ledger import Entry, Ledger
 from stream.monitor.post import Post
 from stream.monitor.screen import Dated
@@ -108,11 +107,8 @@ class LiveMarket:
             self._retract(connection, post, self._closes, now)
             state.announced = None
         shown = self._closes + (self._try_open_day(connection, post, now) if closing < len(days) else [])
-        if overturned:
-            # As in the status, the level now is the higher of the last close's and the open day's.
-            standing = [*self._closes[-1:], *shown[-1:]]
-            reading = max(standing, key=lambda each: LEVELS.index(each.level), default=None)
-            self._correct(connection, post, reading, *overturned, now)
+        if revising:
+            self._set_straight(connection, post, overturned, shown, now)
         if revising or self._corrected:
             self._retract(connection, post, shown, now)
         self._corrected = False
@@ -154,24 +150,41 @@ class LiveMarket:
         state.revise_from, state.revisions = None, state.revisions + 1
         return history
 
-    def _overturned(self, history: History) -> tuple[str, datetime.date] | None:
-        """The last close's level and day, if this revised history gives it another level."""
+    def _overturned(self, history: History) -> Overturned | None:
+        """Whether this revised history gives the last close another level."""
         level, day = self.state.closed_level, self.state.closed_through
         if level is None or day is None:
             return None
         then = int(history.days.searchsorted(day, side="right"))
-        return None if then and LEVELS[history.levels[then - 1]] == level else (level, day_date(day))
+        return (
+            None if then and LEVELS[history.levels[then - 1]] == level else Overturned(day_date(day), level)
+        )
 
-    def _correct(
+    def _set_straight(
         self,
         connection: Connection,
         post: Post,
-        reading: Detail | None,
-        was: str,
-        day: datetime.date,
+        overturned: Overturned | None,
+        shown: list[Detail],
         now: float,
     ) -> None:
-        alert = correction_alert(self.market, reading, was, day, self.sequence + 1, now)
+        """A revision's last word is the level now: the higher of the last close's and the open day's."""
+        standing = [*self._closes[-1:], *shown[-1:]]
+        reading = max(standing, key=lambda each: LEVELS.index(each.level), default=None)
+        for last in post.announced[-1:]:
+            if (
+                reading
+                and (last.market, last.kind) == (self.market.market, "level")
+                and last.level != reading.level
+            ):
+                overturned = overturned or Overturned(last.date, None)
+        if overturned:
+            self._correct(connection, post, reading, overturned, now)
+
+    def _correct(
+        self, connection: Connection, post: Post, reading: Detail | None, overturned: Overturned, now: float
+    ) -> None:
+        alert = correction_alert(self.market, reading, overturned, self.sequence + 1, now)
         post.raise_once(connection, self._dated(alert, post, now))
 
     def _record(
@@ -216,7 +229,9 @@ class LiveMarket:
         if told is None or told.level is None:
             return
         if reading is None or LEVELS.index(reading.level) < LEVELS.index(told.level):
-            self._correct(connection, post, reading, f"{told.level} (provisional)", told.date, now)
+            self._correct(
+                connection, post, reading, Overturned(told.date, f"{told.level} (provisional)"), now
+            )
             self.state.announced = Announced(told.date, None, told.retractions + 1)
 
     def _announce(self, connection: Connection, post: Post, reading: Detail, now: float) -> None:

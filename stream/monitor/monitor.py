@@ -29,6 +29,8 @@ CLOCK_SKEW_SECONDS = 300
 # backfill of old days costs time in proportion to its size. After a lull, one may run at once.
 REVISION_SHARE = 0.25
 REVISION_BURST_SECONDS = 0.25
+# While more ticks wait in the topic, they would most likely undo a revision, so it waits up to this long.
+REVISION_PATIENCE_SECONDS = 10.0
 
 
 @dataclass
@@ -97,6 +99,8 @@ class Monitor:
         The order is: `first` (the offsets' compare-and-set), daily values, index and alerts, each market's
         own compare-and-set, rejected ticks, outbox, COMMIT. Only then does anything leave the process.
 
+        The clock closes no day of a market that is not `caught_up`, as its ticks may still be on their way.
+
         Returns whether anything was written. With `probe` something is, to learn if the store takes writes.
         """
         by_market: dict[str, list[Dated]] = {}
@@ -121,7 +125,9 @@ class Monitor:
                 for name in sorted(names, key=lambda name: self._live[name].published_at):
                     live, now = self._live[name], self.clock(name)
                     idle = not messages and time.monotonic() - started < REVISION_BURST_SECONDS
-                    may_revise = idle or time.monotonic() >= self._revise_at
+                    may_revise = (idle or time.monotonic() >= self._revise_at) and (
+                        caught_up(name) or started - live.published_at >= REVISION_PATIENCE_SECONDS
+                    )
                     if name not in by_market and live.state.revise_from is not None and not may_revise:
                         continue
                     touched.append(name)

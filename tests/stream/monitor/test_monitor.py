@@ -366,3 +366,14 @@ def test_an_open_day_that_closes_without_an_index_is_withdrawn_from_the_topic(cd
         False,
         True,
     ]
+
+
+def test_a_revised_alert_for_an_earlier_day_is_not_the_last_word(cds):
+    bench = cds("cooldown_days = 1")
+    calm(bench)
+    bench.tick("cds", DAYS[-1], 999)
+    bench.tick("cds", "2024-06-03T13:00:00", 999)
+    bench.tick("cds", DAYS[-4], 485)
+    bench.idle()
+    assert told(bench)[-3:] == ["warning", "calm", "correction"]
+    assert bench.letters()[-1]["level"] == bench.status.level == "critical"
