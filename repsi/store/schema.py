@@ -14,7 +14,8 @@ from sqlalchemy import (
     Text,
 )
 
-# Raise this, and add a step to database.MIGRATIONS, whenever a released table changes.
+# Raise this, and add a step to database.MIGRATIONS, whenever a released table changes, or the fields of a
+# market's definition, its state or a tally do. tests/formats fails otherwise.
 FORMAT_VERSION = 1
 
 metadata = MetaData()
