@@ -95,9 +95,14 @@ class Partitions:
                 offsets.move(connection, self._topic, partition, self.positions[partition], position)
             post.letters += forwards
 
-        wrote = monitor.commit(
-            messages, caught_up=self._caught_up, first=advance if moved else None, probe=probe
-        )
+        def caught_up(market: str) -> bool:
+            """With this commit. Before it, a partition that never pauses would never be."""
+            partition = partition_of(market, self._count)
+            return partition in starts and starts[partition].offset >= self.highwaters.get(
+                partition, math.inf
+            )
+
+        wrote = monitor.commit(messages, caught_up=caught_up, first=advance if moved else None, probe=probe)
         self.positions = self.positions | moved
         self._reins.starts = starts
         if moved:
@@ -122,9 +127,3 @@ class Partitions:
                     Letter(KAFKA, lane(partition), self._topic, name, body) for body in encode(ticks)
                 ]
         return message
-
-    def _caught_up(self, market: str) -> bool:
-        """A day is not closed by the clock while its ticks may still wait in the topic."""
-        partition = partition_of(market, self._count)
-        position, highwater = self.positions.get(partition), self.highwaters.get(partition)
-        return position is not None and highwater is not None and position.next_offset >= highwater

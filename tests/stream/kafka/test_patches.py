@@ -13,6 +13,7 @@ from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread
 from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition
 
 from stream.kafka import patches
+from stream.kafka.app import build_app
 from stream.kafka.patches import Start
 from tests.stream.kafka.reader import Reader, spy
 
