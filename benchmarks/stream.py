@@ -3,6 +3,7 @@
 import asyncio
 import datetime
 import json
+import os
 import subprocess
 import sys
 import time
@@ -99,6 +100,7 @@ def measure():
                 rate = our_rate(desk, messages, size)
                 measured = f"{rate:,.0f} ticks/s, {rate / bare:.0%} of bare"
                 yield Figure(f"{size} a message, {name}", measured, f"≥ {share:.0%}", rate >= share * bare)
+        os.sync()  # The disk's flush of those millions of ticks would fall into the next measure.
         for name, new in stores.items():
             median, p99 = 1e3 * np.quantile(
                 latencies(Desk(folder, kafka, new("latency")).store_history()), [0.5, 0.99]

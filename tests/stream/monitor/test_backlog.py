@@ -1,4 +1,4 @@
-"""What waits while ticks wait in the topic. The fetches are made here, so that the test sets the log's end."""
+"""What waits for a backlog. The fetches are made here, so that the test sets the end of the log."""
 
 import json
 from types import SimpleNamespace
