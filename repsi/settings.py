@@ -6,6 +6,7 @@ import math
 import re
 import tomllib
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -18,6 +19,9 @@ FORMAT_VERSION = 1
 MAX_BYTES = 1_000_000
 
 T = TypeVar("T")
+
+# It takes milliseconds, which a start with hundreds of markets would feel.
+_shape_of = cache(shapes.type_info)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -69,9 +73,7 @@ def convert(keys: dict[str, Any], kind: type[T], path: Path) -> T:
         return path.parent / value
 
     try:
-        _check(
-            keys, shapes.type_info(kind), "", lambda value, cls: msgspec.convert(value, cls, dec_hook=build)
-        )
+        _check(keys, _shape_of(kind), "", lambda value, cls: msgspec.convert(value, cls, dec_hook=build))
         return msgspec.convert(keys, kind, dec_hook=build)
     except (InputError, msgspec.ValidationError) as error:
         raise InputError(f"{path}: {_plain(error)}") from error
