@@ -5,7 +5,7 @@ import difflib
 import math
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -21,7 +21,7 @@ MAX_BYTES = 1_000_000
 T = TypeVar("T")
 
 # It takes milliseconds, which a start with hundreds of markets would feel.
-_shape_of = cache(shapes.type_info)
+_shape_of: Callable[[Any], shapes.Type] = cache(shapes.type_info)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
