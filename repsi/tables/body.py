@@ -12,13 +12,14 @@ from models.errors import InputError
 from repsi.tables import names
 from repsi.tables.grid import HEAD_ROWS, Body, Cells, Column, Grid, Integers, holds, raw_bytes
 from repsi.tables.header import Header
-from repsi.tables.shapes import Shape, may_be_date, shape, usual_shape
+from repsi.tables.shapes import YEAR, Shape, are_parts_of_year, may_be_date, shape, usual_shape
 from repsi.tables.source import how
 
 
-def cut_body(grid: Grid, header: Header, options: Mapping[str, Any]) -> Body:
-    above = grid.rows(slice(max(header.start - HEAD_ROWS, 0), header.start))
-    offset = header.start - len(above)
+def cut_body(grid: Grid, header: Header, options: Mapping[str, Any], series: bool) -> Body:
+    anchor = header.start if header.row is None else header.row
+    offset = max(anchor - HEAD_ROWS, 0)
+    above = grid.rows(slice(offset, min(header.start, anchor + HEAD_ROWS)))
     titles = [""] * len(grid.cells) if header.row is None else grid.rows(slice(header.row, header.row + 1))[0]
     end = len(grid.lines)
     if "last_line" in options:
@@ -27,17 +28,38 @@ def cut_body(grid: Grid, header: Header, options: Mapping[str, Any]) -> Body:
         end = _end(grid, header)
     data = grid.only(slice(header.start, max(end, header.start)))
     asides = _asides(data, titles)
-    skipped = [n for n in range(offset, header.start) if n != header.row] + list(asides + header.start)
+    skipped = [n for n in range(header.start) if n != header.row] + list(asides + header.start)
     skipped += [] if "last_line" in options else range(end, len(grid.lines))
     if len(asides):
         data = data.only(np.delete(np.arange(len(data.lines)), asides))
     if header.row is not None and grid.separator:
         _refuse_long_lines(data, grid.fields(header.row), int(grid.lines[header.row]))
-    others = [row for n, row in enumerate(above, offset) if n != header.row]
-    columns = _columns(data, titles, others, 0 if header.row is None else header.row - offset, header.dated)
+    others = [
+        row for n, row in enumerate(above, offset) if n != header.row and options.get("header") != "none"
+    ]
+    upper = 0 if header.row is None else header.row - offset
+    if series and header.row is not None and header.dated is None:
+        for n in range(max(upper - 1, 0), min(upper + 1, len(above) - 1)):
+            if periods := _periods_across(above[n], above[n + 1]):
+                titles, others, upper = periods, above[:n] + above[n + 2 :], n
+                skipped = [row for row in skipped if row - offset not in (n, n + 1)]
+                break
+    columns = _columns(data, titles, others, upper, header.dated)
     notes = grid.notes + ([_skipped(grid, skipped)] if skipped else [])
     where = "no header" if header.row is None else f"header on line {grid.lines[header.row]}"
     return Body(grid.place, columns, data.lines, options, grid.separator, [*grid.facts, where], notes)
+
+
+def _periods_across(years: Sequence[str], parts: Sequence[str]) -> list[str] | None:
+    """One row of names, where a row of years stands over a row of their months or quarters."""
+    first = next((n for n, cell in enumerate(years) if YEAR.fullmatch(cell.rstrip("."))), None)
+    if first is None or sum(are_parts_of_year([part]) for part in parts[first:]) < 2:
+        return None
+    titles, year = [upper or lower for upper, lower in zip(years[:first], parts[:first], strict=True)], ""
+    for upper, lower in zip(years[first:], parts[first:], strict=True):
+        year = upper or year
+        titles.append(f"{year} {lower}" if lower else upper)
+    return titles
 
 
 def _skipped(grid: Grid, rows: Sequence[int]) -> str:
@@ -146,7 +168,7 @@ def _refuse_long_lines(data: Grid, width: int, header_line: int) -> None:
             f"{data.place}, line {data.lines[row]}: {data.fields(row)} fields, but the header on line "
             f"{header_line} has {width}. Put quotes round cells that hold {data.separator!r}, "
             "such as numbers "
-            f"with a decimal comma, or set {how('header', 'LINE')} or separator."
+            f"with a decimal comma, or set {how('header', 'LINE')}, header=none or separator."
         )
 
 
@@ -161,6 +183,15 @@ def _columns(
     )
     # A lone cell in the first column is a title, and no label of a column.
     rows = [row for row in others[upper:] + others[:upper][::-1] if any(row[n] for n in kept[1:])]
+    # Names that repeat under a row with gaps, as Bid and Ask do under EUR and USD, are the columns' own.
+    below = [others[upper][n] for n in kept[1:]] if len(others) > upper else []
+    if (
+        all(shape(cell) is Shape.TEXT for cell in below)
+        and 1 < len(set(below)) < len(below)
+        and not all(titles[n] for n in kept[1:])
+    ):
+        rows[0], titles = list(titles), [low or high for low, high in zip(rows[0], titles, strict=True)]
+        units = [""] * len(titles) if units is others[upper] else units
     own = {
         n: names.tidy(
             titles[n] or next((row[n] for row in rows[:2] if row[n] and shape(row[n]) is Shape.TEXT), "")

@@ -4,16 +4,17 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from repsi.tables.month_names import ROMAN, is_month
-from repsi.tables.names import fold
+from repsi.tables.month_names import ROMAN, is_month, weekdays
+from repsi.tables.names import QUARTER, fold
 
 _CLOCK = re.compile(
-    r"(?:^|[ t,_]+)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)? ?(?:z|utc|gmt|ces?t|uhr)? ?"
+    r"(?:^|[ t,_]+)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)? ?(?:z|utc|[a-z]{2,3}t|uhr)? ?"
     r"(?:([-+])(\d\d):?(\d\d)?)?$"
 )
 _WEEKDAY = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b[.,]* *")
-_FILLER = re.compile(r"(?<=\d)(st|nd|rd|th|er)\b|\b(de|of)\b|\b[rг]\.$|[年月日년월일]")
-_QUARTER_WORDS = "q|k|t|kw|kv|qtr|quarter|quartal|trim|trimestre|ne|nev|negyedev"
+_FILLER = re.compile(r"(?<=\d)(st|nd|rd|th|er?)\b|\b(de|of|feira)\b|\b[rг]\.$|[年月日년월일]")
+_FOOTNOTE = re.compile(r" ?(\*+|[(\[][epr][)\]])$")
+_QUARTER_WORDS = "|".join(("q", "k", "t", "kw", "kv", "vj", "trim", "ne", "nev", *QUARTER))
 _QUARTER = re.compile(rf"(?:{_QUARTER_WORDS}) (0?[1-4]|i{{1,3}}|iv)|([1-4]|i{{1,3}}|iv) (?:{_QUARTER_WORDS})")
 
 Parts = tuple[int, int | str, int]  # The year, the month or its name, and the day.
@@ -51,7 +52,7 @@ def spell_date(text: str) -> Spelling | None:
     if len(text) > 60 or not (timed := split_clock(unicodedata.normalize("NFKC", text).lower())):
         return None
     text, clock = timed
-    text = _FILLER.sub(" ", _WEEKDAY.sub("", text.removeprefix("'"))).strip()
+    text = _FILLER.sub(" ", _WEEKDAY.sub("", _FOOTNOTE.sub("", text.removeprefix("'")))).strip()
     if not re.fullmatch(r"\w[\w ./,'’:–-]*", text):
         return None
     tokens = re.findall(r"[0-9]+|[^\W\d_]+", text)
@@ -60,7 +61,14 @@ def spell_date(text: str) -> Spelling | None:
         return None
     if len(numbers) == len(tokens):
         return _from_digits(numbers, text, clock)
-    return _from_words([fold(token) for token in tokens], numbers, clock)
+    words = [fold(token) for token in tokens]
+    if (spelling := _from_words(words, numbers, clock)) or len(words) != 4 or len(numbers) < 2:
+        return spelling
+    # A spreadsheet's long date has the weekday at one end.
+    for weekday, rest in ((words[0], words[1:]), (words[-1], words[:-1])):
+        if weekday.isalpha() and weekday in weekdays():
+            return _from_digits(rest, text, clock) if rest == numbers else _from_words(rest, numbers, clock)
+    return None
 
 
 def _is_year(token: str) -> bool:

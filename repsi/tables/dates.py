@@ -10,16 +10,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from repsi.tables import month_names
+from repsi.tables import month_names, names
 from repsi.tables.date_spelling import Parts, Spelling, spell_date
 from repsi.tables.grid import Body, Column, Floats, Integers, distinct, first_row
 from repsi.tables.names import listed, quoted
 from repsi.tables.number_spelling import is_missing
-from repsi.tables.source import how
+from repsi.tables.shapes import SERIAL
+from repsi.tables.source import DATE_ORDERS, how
 
 STEPS = {"D": "day", "W": "week", "M": "month", "Q": "quarter", "H": "half-year", "Y": "year"}
-SERIAL = re.compile(r"([1-7]\d{4})(?:[.,](\d+))?")
-_ORDERS = ("day-first", "month-first", "year-first")
 _ISO = r"^(1[7-9]|2[01])\d\d-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?$"
 
 
@@ -48,7 +47,7 @@ def parse_dates(body: Body, column: Column) -> Dates:
     used = np.flatnonzero(np.bincount(codes)).tolist()
     written = {code: texts[code] for code in used if texts[code] not in own and not is_missing(texts[code])}
     judge = _Judge(body, column, codes, written)
-    spellings = judge.spell(given)
+    spellings = judge.renumber(judge.spell(given), given)
     days, clocks = np.full(len(texts), "NaT", "datetime64[D]"), np.zeros(len(texts))
     for code, day in judge.decide(spellings, given).items():
         days[code], clocks[code] = day, spellings[code].clock
@@ -74,7 +73,9 @@ class _Judge:
 
     def spell(self, given: str) -> dict[int, Spelling]:
         # Only 1 to 4 in the last place: 20083 is a quarter, and not a day in 1954.
-        quarters = not given and all(re.fullmatch(r"(19|20)\d\d[1-4]", text) for text in self.texts.values())
+        quarters = given in ("", "quarters") and all(
+            re.fullmatch(r"(19|20)\d\d[1-4]", text) for text in self.texts.values()
+        )
         spellings = {}
         for code, text in self.texts.items():
             if "%" in given:
@@ -101,6 +102,38 @@ class _Judge:
             self.column.note("two-digit years were read as 1969 to 2068.")
         return spellings
 
+    def renumber(self, spellings: dict[int, Spelling], given: str) -> dict[int, Spelling]:
+        """The 2 of 2023-2 or 2023. II. counts months, unless the header or the option says otherwise."""
+        bare = re.compile(r"[\d\W]*([IVX]+[\d\W]*)?", re.IGNORECASE)
+        if given not in ("", "quarters") or not spellings:
+            return spellings
+        if not all(s.step == "M" and bare.fullmatch(self.texts[code]) for code, s in spellings.items()):
+            return spellings
+        parts = {code: spelling.readings[""] for code, spelling in spellings.items()}
+        pairs = {c: (y, month_names.ROMAN[n] if isinstance(n, str) else n) for c, (y, n, _) in parts.items()}
+        years, numbers = map(set, zip(*pairs.values(), strict=True))
+        counts = {4 * year + number for year, number in pairs.values()}
+        running = max(numbers) <= 4 and 1 < len(counts) == max(counts) - min(counts) + 1
+        title = names.bare(self.column.name)
+        # February neither starts nor ends a quarter.
+        if given or (title in names.QUARTER and (running or (max(numbers) <= 4 and 2 in numbers))):
+            return {code: Spelling({"": (year, 3 * n - 2, 1)}, "Q") for code, (year, n) in pairs.items()}
+        if title in names.WEEK:
+            return {code: Spelling({"": (year, 1, n)}, "W") for code, (year, n) in pairs.items()}
+        if len(years) > 1 and running and title not in names.MONTH:
+            raise self.fault(
+                min(pairs),
+                f"may be a month or a quarter, as no number is above 4. Set {how('dates', 'quarters')} or "
+                "dates=months.",
+            )
+        if len(years) > 1 and all(number == (year + 1) % 100 for year, number in pairs.values()):
+            raise self.fault(
+                min(pairs),
+                "may be a month or a financial year. Write each year as one number, or set "
+                f"{how('dates', 'months')}.",
+            )
+        return spellings
+
     def step(self, spellings: Mapping[int, Spelling]) -> str:
         steps = {spelling.step: code for code, spelling in reversed(list(spellings.items()))}
         if len(steps) > 1:
@@ -108,7 +141,7 @@ class _Judge:
             raise self.fault(
                 second,
                 f"is a {STEPS[other]}, but {self.cite(first)} is a {STEPS[one]}. Keep one "
-                "frequency in a file.",
+                f"frequency in a file, or choose its lines with {how('first_line', 'LINE')} and last_line.",
             )
         return next(iter(steps), "D")
 
@@ -162,20 +195,23 @@ class _Judge:
         return sure | chosen
 
     def order(self, cells: Mapping[int, Mapping[str, datetime.date]], given: str) -> str:
-        against = {o: next((code for code, days in cells.items() if o not in days), None) for o in _ORDERS}
-        if given in _ORDERS:
+        against = {
+            o: next((code for code, days in cells.items() if o not in days), None) for o in DATE_ORDERS
+        }
+        if given in DATE_ORDERS:
             if (code := against[given]) is not None:
                 raise self.fault(code, f"is not a {given} date. Mend the cell, or change the option dates.")
             return given
-        fitting = [order for order in _ORDERS if against[order] is None]
+        fitting = [order for order in DATE_ORDERS if against[order] is None]
         if not fitting:
             one, other = against["month-first"], against["day-first"]
             assert one is not None and other is not None
             raise self.fault(
                 one, f"and {self.cite(other)} differ in the order of day and month. Use one order."
             )
-        # Excel's 22-Oct-08 has no year-first twin in any locale.
-        if "day-first" in fitting and all(re.match(r"\d\d?-[^\W\d]+-", self.texts[code]) for code in cells):
+        # Excel's 22-Oct-08 and the English 22 Oct 08 have no year-first twin in any locale.
+        usual = re.compile(r"\d\d?(-[^\W\d]+-| [A-Z][A-Za-z]{2} )")
+        if "day-first" in fitting and all(usual.match(self.texts[code]) for code in cells):
             return "day-first"
         for code, days in cells.items():
             if len({days[order] for order in fitting}) > 1:

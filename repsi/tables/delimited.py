@@ -52,21 +52,21 @@ def read_delimited(data: Content, source: Source) -> Grid:
         data, hint = re.sub(rb"(?m)^ +| +(?=\r?$)", b"", data[:].replace(b"\t", b" ")), None
     cuts = list(_cuts(data, hint.end() if hint else 0))
     blocks: list[_Block] = []
-    line, indexes = 1, []
+    line, indexes, width, height = 1, [], 0, 0
     with ThreadPoolExecutor(pa.cpu_count()) as pool:
         try:
             for block in pool.map(lambda cut: _split(data, cut[0], cut[1], separator, source), cuts):
                 blocks.append(block)
                 indexes.append(block.lines + line)
                 line += block.span
+                width, height = max(width, len(block.columns)), height + len(block.lines)
+                check_size(source.path, width * height, MAX_CELLS, "cells")
         except _QuoteError as error:
             pool.shutdown(cancel_futures=True)
             raise InputError(
                 f'{source.path}, line {line + error.args[0]}: a quotation mark (") opens a cell and does '
                 "not close it, or the cell is too long. Close or remove the mark."
             ) from error
-    width = max((len(block.columns) for block in blocks), default=0)
-    check_size(source.path, width * sum(map(len, indexes)), MAX_CELLS, "cells")
     chunks = [b.columns + [pa.nulls(len(b.lines), pa.string())] * (width - len(b.columns)) for b in blocks]
     cells = [pa.chunked_array(column, pa.string()) for column in zip(*chunks, strict=True)]
     lines = indexes[0].append(indexes[1:]) if indexes else pd.RangeIndex(0)

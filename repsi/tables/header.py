@@ -14,6 +14,7 @@ from repsi.tables.shapes import (
     VALUES,
     YEAR,
     Shape,
+    are_parts_of_year,
     follow_on,
     is_compact_day,
     may_be_date,
@@ -67,9 +68,18 @@ def find_header(grid: Grid, options: Mapping[str, Any], wanted: Collection[str],
     if first is None:
         first = top + (dated[0] if dated else _past_units(head, found))
     row = None if found is None else top + found
+    if found is not None and "first_line" in options and not given and _is_data(head[found], wanted):
+        # Only data stand close above the first line, so the names are those of the whole table.
+        whole = {key: value for key, value in options.items() if key != "first_line"}
+        row = find_header(grid, whole, wanted, series).row
     if row is not None and first <= row:
         raise InputError(f"{grid.place}: the data start above the header. Change {how('first_line', 'N')}.")
     return Header(row, first, dated[1] if dated else None)
+
+
+def _is_data(row: Row, wanted: Collection[str]) -> bool:
+    numbers = any(shape(cell) is Shape.NUMBER and not YEAR.fullmatch(cell) for cell in row)
+    return numbers and not hits(row, wanted) and not any(map(names.names_dates, row))
 
 
 def hits(row: Row, wanted: Collection[str]) -> int:
@@ -97,7 +107,7 @@ def _dated(head: Sequence[Row], below: int, options: Mapping[str, Any]) -> tuple
             rows = [n for n, c in enumerate(cells) if may_be_date(c) or (patterned and re.search(r"\d\d", c))]
         else:
             rows = [n for n, cell in enumerate(cells) if is_compact_day(cell) or shape(cell) is Shape.DATE]
-            rows = rows or (_counted(cells) if number == leftmost else [])
+            rows = rows or (_counted(head, number) if number == leftmost else [])
         rows = [n for n in rows if n >= below]
         # A date in a title has no values beside it, or has the header below it.
         starts = (n for n in rows if _has_values(head[n], number) and _runs_on(n, rows, titled))
@@ -120,11 +130,13 @@ def _dated(head: Sequence[Row], below: int, options: Mapping[str, Any]) -> tuple
     return (-max(candidates)[3], -max(candidates)[4]) if candidates else None
 
 
-def _counted(cells: Row) -> list[int]:
-    """An untitled first column holds years, or Excel's serial dates, only if they follow one another."""
+def _counted(head: Sequence[Row], number: int) -> list[int]:
+    """An untitled first column holds years or serial dates only if they run on, or have months beside."""
+    cells = [row[number] for row in head]
     for pattern in (YEAR, SERIAL_DAY):
         rows = [n for n, cell in enumerate(cells) if pattern.fullmatch(cell)]
-        if follow_on([cells[n] for n in rows]):
+        beside = (cell for n in rows for cell in head[n][number + 1 : number + 2])
+        if follow_on([cells[n] for n in rows]) or (pattern is YEAR and are_parts_of_year(beside)):
             return rows
     return []
 

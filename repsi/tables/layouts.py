@@ -135,7 +135,10 @@ def _keys(body: Body, rest: list[Column], timeline: Timeline) -> list[Column]:
     named = [column for column in worded if names.bare(column.name) in names.SERIES_IF_TEXT]
     keys = keys or [column for column in named if len(texts_of(column)) == 1 or _comes_in_runs(column)][:1]
     varying = [column for column in worded if column not in keys and len(texts_of(column)) > 1]
-    if not varying:
+    values = 0 if keys else next((n for n, column in enumerate(rest) if _is_value(column)), 0)
+    coded = [c for n, c in enumerate(rest[:-1]) if _are_codes(c, len(body.lines), n < values)]
+    coded = [column for column in coded if column in numeric and column not in keys]
+    if not varying and not coded:
         return keys
     # A few repeated days are a fault to report; only where most repeat does more text tell series apart.
     rows = distinct(timeline.column.load())[0]
@@ -143,13 +146,20 @@ def _keys(body: Body, rest: list[Column], timeline: Timeline) -> list[Column]:
         rows = _combine(rows, distinct(column.load())[0])
     count = len(pd.unique(rows))
     if len(rows) >= 1.3 * count:
-        for column in sorted(varying, key=lambda column: column not in named):
+        for column in sorted(varying, key=lambda column: column not in named) + coded:
             finer = _combine(rows, distinct(column.load())[0])
             if finer.max() + 1 > count:
                 keys, rows, count = [*keys, column], finer, finer.max() + 1
     elif not keys and len(numeric) == 1 and (_is_value(numeric[0]) or "layout" in body.options):
         return [c for c in varying if "layout" in body.options or _comes_in_runs(c)][:1]
     return keys
+
+
+def _are_codes(column: Column, height: int, before_values: bool) -> bool:
+    """Names that read as numbers: 3M and 1 EUR, or a bank's number to the left of the values."""
+    if column.has_decimals or not 1 < len(texts := texts_of(column)) <= height / 2:
+        return False
+    return all(re.fullmatch(r"[\w ]+", text) and (before_values or not text.isdigit()) for text in texts)
 
 
 def _comes_in_runs(column: Column) -> bool:
@@ -168,7 +178,7 @@ def _long(kind: str, body: Body, timeline: Timeline, keys: list[Column], rest: l
     if kind == "SDMX":
         values = [column for column in values if _code(column) == "obsvalue"]
         for column in (column for column in rest if _code(column) == "unitmult"):
-            if powers := sorted(set(texts_of(column)) - {"0"}):
+            if powers := sorted({text.partition(":")[0] for text in texts_of(column)} - {"0"}):
                 column.note(
                     f"values are as written, and were not multiplied by 10 to the {names.listed(powers)}."
                 )

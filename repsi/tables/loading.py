@@ -31,7 +31,7 @@ def load(source: Source, wanted: Collection[str], series: bool) -> Body:
         else:
             grids = [read_delimited(to_utf8(data, source, facts, notes), source)]
         grid = _choose([grid for grid in grids if len(grid.lines)], source, wanted, series)
-        body = cut_body(grid, find_header(grid, source.options, wanted, series), source.options)
+        body = cut_body(grid, find_header(grid, source.options, wanted, series), source.options, series)
     if not len(body.lines):
         raise InputError(f"{body.place}: there is a header but no rows of data. Export the data again.")
     body.facts[:0], body.notes[:0] = facts, notes

@@ -1,4 +1,4 @@
-"""The names of months in Europe's languages, from the Unicode CLDR."""
+"""The names of months and weekdays in Europe's languages, from the Unicode CLDR."""
 
 from collections.abc import Collection
 from functools import cache
@@ -36,6 +36,14 @@ def _every_name() -> frozenset[str]:
 
 def is_month(word: str) -> bool:
     return word in _COMMON or (len(word) > 2 and word in _every_name())
+
+
+@cache
+def weekdays() -> frozenset[str]:
+    from babel.dates import get_day_names
+
+    tables = (get_day_names(width, locale=code) for code in LANGUAGES for width in ("wide", "abbreviated"))
+    return frozenset(fold(name.removesuffix("-feira")) for table in tables for name in table.values())
 
 
 def readings(words: Collection[str], language: str | None) -> dict[str, dict[str, int]]:

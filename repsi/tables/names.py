@@ -59,7 +59,8 @@ def _words(text: str) -> tuple[str, ...]:
 
 
 YEAR = _words("year yr év jahr année año anno ano rok jaar år год")
-QUARTER = _words("quarter qtr negyedév quartal trimestre kwartał čtvrtletí")
+QUARTER = _words("quarter qtr negyedév quartal vierteljahr trimestre kwartał kwartaal kvartal čtvrtletí")
+WEEK = _words("week hét woche kw semaine semana settimana tydzień týden vecka")
 MONTH = _words("month hónap monat mois mes mese miesiąc měsíc maand")
 DAY = _words("day nap tag jour día giorno dzień den dag")
 CLOCK = _words("time idő zeit uhrzeit heure hora ora czas")
@@ -77,12 +78,13 @@ DATE = (
 )
 SERIES = _words("series series_key series_id series_name series_code ticker symbol variable indicator idősor")
 SERIES_IF_TEXT = _words("key name code id instrument isin ric security item reihe serie név mutató")
-VALUE = _words("obs_value value values val érték wert valeur valor valore wartość hodnota")
+VALUE = _words("obs_value value values val érték wert valeur valor valore wartość hodnota värde verdi waarde")
 # In order of choice: a plain close before an adjusted one, and both before a bare "price".
 CLOSE = _words(
     "close closing_price close_price close/last px_last last last_price záró záróár záró_érték utolsó_ár "
     "schluss schlusskurs zuletzt clôture dernier cierre último chiusura fechamento zamknięcie ostatnio slot "
-    "slotkoers kapanış закрытие 收盘 終値 adj_close adjusted_close settle settlement price ár kurs cours цена"
+    "slotkoers kapanış şimdi закрытие 收盘 終値 adj_close adjusted_close settle settlement "
+    "price ár kurs cours цена"
 )
 COUNTER = _words("sorszám ssz no nr row rows index n lp")
 REMARK = re.compile(r"flag|status|comment|note|remark|source|conf|megjegyz|forras|kommentar|bemerk|quelle")

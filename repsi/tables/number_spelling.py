@@ -10,9 +10,9 @@ _MISSING = re.compile(
 )
 SHEET_ERROR = re.compile(r"#[^\W\d][\w/]*[!?]")
 _SIGNS = str.maketrans({"−": "-", "–": "-", "—": "-", "‐": "-", "’": "'"})
-_CURRENCY = r"[$€£¥]|US\$|Ft|zł|Kč|EUR|USD|HUF|CHF|GBP|JPY|PLN|CZK|RON|SEK|NOK|DKK|CNY|eur|usd"
+_CURRENCY = r"[$€£¥₹₺₽]|US\$|Ft|zł|Kč|EUR|USD|HUF|CHF|GBP|JPY|PLN|CZK|RON|SEK|NOK|DKK|CNY|eur|usd"
 _CELL = re.compile(
-    rf"(?P<sign>[-+]?) ?(?:(?P<before>{_CURRENCY}) ?(?P<late>-?))?"
+    rf"(?P<sign>[-+]?) ?(?:(?P<before>%|{_CURRENCY}) ?(?P<late>-?))?"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?\.?)(?:[eE](?P<power>[-+]?[0-9]{1,4}))?(?P<after>-?)"
     rf"(?: ?(?P<scale>[KkMBT]|bn|mn|Mio\.?|Mrd\.?))?(?: ?(?P<unit>%|bps?|{_CURRENCY}))?"
     r"(?P<flag> [bcdefinprsuz]{1,3}| ?\([bcdefinprsuz]{1,3}\)|\*+)?"
@@ -71,6 +71,7 @@ def spell_number(text: str) -> Spelling | None:
     if len(text) > 400:
         return None
     text = _plain(text).removeprefix("'")
+    text = re.sub(r"(?<=\d)([.,])--?$", r"\g<1>0", text)  # The dash of 1'200.- is "no cents", and no minus.
     bracketed = text.startswith("(") and text.endswith(")")  # An accountant's minus.
     if not (cell := _CELL.fullmatch(text[1:-1] if bracketed else text)):
         return None

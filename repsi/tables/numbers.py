@@ -116,6 +116,7 @@ def _spelled_numbers(
         codes = np.where(np.isnan(column.stored), codes, codes + len(texts))
         exact, texts = set(range(len(texts), 2 * len(texts))), texts * 2
     own = body.options.get("missing", ())
+    markers = [marker for marker in map(spell_number, own) if marker]
     values = np.full(len(texts), np.nan)
     spellings: dict[int, Spelling] = {}
     errors = []
@@ -142,7 +143,10 @@ def _spelled_numbers(
         column.note(f"the spreadsheet errors {listed(errors)} were read as missing.")
     mark = _decimal_mark(spellings, texts, codes, body, column)
     divide = _units(spellings, texts, codes, body, column, percent, headed)
+    absent = {marker.value(marker.mark or mark) for marker in markers}  # -999 is also -999.00.
     for code, spelling in spellings.items():
+        if absent and spelling.value(mark) in absent:
+            continue
         values[code] = spelling.value(mark, -2 if headed or (divide and spelling.unit == "%") else 0)
         if math.isinf(values[code]):
             raise body.fault(

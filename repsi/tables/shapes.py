@@ -20,6 +20,7 @@ class Shape(Enum):
 
 VALUES = (Shape.NUMBER, Shape.DATE)
 YEAR = re.compile(r"(19|20)\d\d")
+SERIAL = re.compile(r"[1-7]\d{4}([.,]\d+)?")
 SERIAL_DAY = re.compile(r"[2-5]\d{4}")
 
 
@@ -48,7 +49,7 @@ def may_be_date(text: str) -> bool:
     """Also true of a number that would be a date in a column of dates."""
     if shape(text) is not Shape.NUMBER:
         return shape(text) is Shape.DATE
-    if re.fullmatch(r"[1-7]\d{4}([.,]\d+)?", text):
+    if SERIAL.fullmatch(text):
         return True
     spelling = spell_date(text)
     return spelling is not None and any(
@@ -61,6 +62,12 @@ def follow_on(texts: Sequence[str]) -> bool:
     steps = [int(later) - int(earlier) for earlier, later in pairwise(texts)]
     most = 1 if texts and len(texts[0]) == 4 else 92
     return bool(steps) and any(all(0 < sign * step <= most for step in steps) for sign in (1, -1))
+
+
+def are_parts_of_year(texts: Iterable[str]) -> bool:
+    """Such as March, Q1 or III., which are dates once a year stands before them."""
+    filled = set(texts) - {""}
+    return bool(filled) and all(shape(t) is Shape.TEXT and shape(f"2000 {t}") is Shape.DATE for t in filled)
 
 
 def is_compact_day(text: str) -> bool:

@@ -31,7 +31,8 @@ OPTIONS: dict[str, tuple[str, ...]] = {
     "column": (),
     "rename": (),
 }
-DATE_ORDERS = ("day-first", "month-first", "year-first", "excel", "excel-1904")
+DATE_ORDERS = ("day-first", "month-first", "year-first")
+_DATE_WORDS = (*DATE_ORDERS, "months", "quarters", "excel", "excel-1904")
 _WORDS = {"comma": ",", "point": ".", "dot": ".", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 
 
@@ -147,7 +148,7 @@ def _checked(key: str, value: Any) -> Any:
             b"ab  ".decode(text, "ignore")
         except (LookupError, ValueError):
             raise InputError(f"there is no encoding {text!r}. Try utf-8, utf-16, cp1250 or cp1252.") from None
-    words = DATE_ORDERS if key == "dates" and "%" not in text else OPTIONS[key]
+    words = _DATE_WORDS if key == "dates" and "%" not in text else OPTIONS[key]
     if words and text not in words:
         hint = "Use point or comma." if key == "decimal" else suggestion(text, words)
         raise InputError(f"the option {key} cannot be {text!r}. {hint}")

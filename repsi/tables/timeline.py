@@ -11,8 +11,17 @@ from models.errors import InputError
 from repsi.tables import names
 from repsi.tables.date_spelling import split_clock
 from repsi.tables.dates import Dates, parse_dates
-from repsi.tables.grid import Body, Column, Floats, distinct, first_row
-from repsi.tables.shapes import SERIAL_DAY, YEAR, Shape, follow_on, is_compact_day, may_be_date, usual_shape
+from repsi.tables.grid import Body, Column, Floats, Integers, distinct, first_row
+from repsi.tables.shapes import (
+    SERIAL_DAY,
+    YEAR,
+    Shape,
+    are_parts_of_year,
+    follow_on,
+    is_compact_day,
+    may_be_date,
+    usual_shape,
+)
 from repsi.tables.source import how
 
 
@@ -20,16 +29,30 @@ class NoSeriesError(InputError):
     """The file is a table, but not of time series."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Timeline:
-    """`column` holds the dates; `parts` are the file's columns that went into it and are no series."""
+    """`column` holds the dates; `parts` are the file's columns that went into it and are no series.
+
+    `carried` are the rows that take their year from a row above.
+    """
 
     column: Column
     parts: tuple[Column, ...]
     clock: Column | None = None
+    carried: Integers | None = None
 
     def dates(self, body: Body) -> Dates:
-        return parse_dates(body, self.column)
+        dates = parse_dates(body, self.column)
+        if self.carried is not None:
+            steps = dates.days[dates.codes[self.carried]] - dates.days[dates.codes[self.carried - 1]]
+            later, earlier = steps > np.timedelta64(0, "D"), steps < np.timedelta64(0, "D")
+            if later.any() and earlier.any():
+                raise body.fault(
+                    self.column,
+                    int(self.carried[max(later.argmax(), earlier.argmax())]),
+                    "the dates turn round here, so the year above may not hold. Write the year on each line.",
+                )
+        return dates
 
     def clocks(self, body: Body, dates: Dates) -> Floats:
         """Each row's time of day in seconds."""
@@ -81,8 +104,17 @@ def _holds_dates(column: Column, body: Body) -> bool:
         return patterned or 2 * sum(map(may_be_date, texts)) >= len(texts)
     counted = YEAR if column.named else re.compile(f"{YEAR.pattern}|{SERIAL_DAY.pattern}")
     if column is body.columns[0] and all(map(counted.fullmatch, texts)):
-        return follow_on(texts[:40])
+        return follow_on(texts[:40]) or _part_beside(body, column) is not None
     return usual_shape(texts) is Shape.DATE or all(map(is_compact_day, texts))
+
+
+def _part_beside(body: Body, column: Column) -> Column | None:
+    """The months or quarters to the right of years. Under another name, M1 and M2 may well be series."""
+    beside = body.columns[body.columns.index(column) + 1 :][:1]
+    beside = [other for other in beside if not other.named or names.names_dates(other.name)]
+    if beside and all(YEAR.fullmatch(text.rstrip(".")) for text in texts_of(column)):
+        return beside[0] if are_parts_of_year(texts_of(beside[0])) else None
+    return None
 
 
 def find_timelines(body: Body) -> list[Timeline]:
@@ -125,24 +157,30 @@ def _timeline(body: Body, column: Column, dated: list[Column]) -> Timeline:
     def called(words: tuple[str, ...]) -> Column | None:
         return next((c for c in body.columns if c is not column and names.bare(c.name) in words), None)
 
-    year, quarter, month, day = map(called, (names.YEAR, names.QUARTER, names.MONTH, names.DAY))
+    year, quarter, month, week, day = map(
+        called, (names.YEAR, names.QUARTER, names.MONTH, names.WEEK, names.DAY)
+    )
     clock = called(names.CLOCK)
     if clock in dated or (clock and not all(re.match(r"\d+$|\d\d?:\d\d", text) for text in texts_of(clock))):
         clock = None
     parts = (column, *dated, *filter(None, (year, quarter, month, day, clock)))
-    within = month or quarter or called((names.fold("period"), names.fold("időszak")))
-    if names.bare(column.name) not in names.YEAR or within is None:
+    titled = month or quarter or week or called((names.fold("period"), names.fold("időszak")))
+    within = (titled if names.bare(column.name) in names.YEAR else None) or _part_beside(body, column)
+    if within is None:
         return Timeline(column, parts, clock)
     # Statistics offices write the year once, beside its first month or quarter.
     years = body.cells(column).cast(pa.string())
+    years = pc.if_else(pc.equal(years, ""), None, years)
     pieces = [
-        pc.fill_null_forward(pc.if_else(pc.equal(years, ""), None, years)),
+        pc.fill_null_forward(years),
         body.cells(within).cast(pa.string()),
     ]
     if within is quarter:
-        pieces[1] = pc.replace_substring_regex(pieces[1], r"^([1-4]|I{1,3}|IV)\.?$", r"Q\1")
+        pieces[1] = pc.replace_substring_regex(pieces[1], r"^([1-4]|I{1,3}|IV)\.?$", r"Q \1")
+    elif within is week:
+        pieces[1] = pc.replace_substring_regex(pieces[1], r"^(\d\d?)\.?$", r"W\1")
     elif day:
         pieces.append(body.cells(day).cast(pa.string()))
     joined = pc.binary_join_element_wise(*pieces, "-")
     whole = replace(column, name=f"{column.name} and {within.name}", load=lambda: joined, stored=None)
-    return Timeline(whole, (*parts, within), clock)
+    return Timeline(whole, (*parts, within), clock, np.flatnonzero(years.is_null().to_numpy()))

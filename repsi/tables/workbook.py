@@ -4,6 +4,7 @@ import datetime
 import io
 import math
 import re
+import struct
 import zipfile
 import zlib
 from typing import Any
@@ -21,7 +22,10 @@ from repsi.tables.unpacking import check_size
 
 MAX_WORKBOOK_BYTES = 500_000_000
 MAX_SHEET_CELLS = 20_000_000
+MAX_XLS_CELLS = 50_000_000
 
+# An xls sheet's Dimensions record: its first and end row, then column.
+_DIMENSIONS = re.compile(rb"\x00\x02\x0e\x00(..\0\0..[\0\1]\0.\0.[\0\1])\0\0", re.DOTALL)
 _FILLED = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
 _ERROR = re.compile(rb' t="e"[^>]*>(?:<f[^<]*(?:</f>)?)?<v>(#(?!N/A)[^<]*)')
@@ -30,7 +34,11 @@ _ERROR = re.compile(rb' t="e"[^>]*>(?:<f[^<]*(?:</f>)?)?<v>(#(?!N/A)[^<]*)')
 def read_workbook(data: bytes, source: Source) -> list[Grid]:
     """The sheet that the options name, or else every visible one."""
     try:
-        notes = _survey(data, source) if data.startswith(b"PK") else []
+        notes = []
+        if data.startswith(b"PK"):
+            notes = _survey(data, source)
+        else:
+            _check_xls(data, source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         names = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
@@ -54,9 +62,20 @@ def read_workbook(data: bytes, source: Source) -> list[Grid]:
     return grids
 
 
+def _check_xls(data: bytes, source: Source) -> None:
+    """calamine fills the used range of every sheet as it opens the file, hidden sheets included."""
+    check_size(source.path, len(data), MAX_WORKBOOK_BYTES)
+    ranges = (struct.unpack("<IIHH", record) for record in _DIMENSIONS.findall(data))
+    cells = sum(height * width for _, height, _, width in ranges)
+    check_size(f"{source.path} (up to each sheet's last used cell)", cells, MAX_XLS_CELLS, "cells")
+
+
 def _survey(data: bytes, source: Source) -> list[str]:
     """Checks what calamine does not: it fills the whole used range, and reads faulty formulas as empty."""
     archive = zipfile.ZipFile(io.BytesIO(data))
+    if not any(re.fullmatch(r"xl/workbook\d*\.xml", name, re.IGNORECASE) for name in archive.namelist()):
+        # calamine opens ods and xlsb too, but one far cell in them would fill the memory unchecked.
+        raise InputError(f"{source.path}: this document is no xlsx or xls workbook. Save it as xlsx or CSV.")
     size = sum(item.file_size for item in archive.infolist())
     check_size(f"{source.path} (unpacked)", size, MAX_WORKBOOK_BYTES)
     notes = []
@@ -81,7 +100,7 @@ def _survey(data: bytes, source: Source) -> list[str]:
 
 
 def _grid(rows: list[list[Any]], place: str) -> Grid:
-    kept = [n for n, row in enumerate(rows) if any(str(cell).strip() for cell in row)]
+    kept = [n for n, row in enumerate(rows) if row.count("") < len(row) and any(map(_text, row))]
     columns = list(zip(*(rows[n] for n in kept), strict=True))
     cells = [pa.chunked_array([[_text(cell) for cell in column]], pa.string()) for column in columns]
     stored = [
