@@ -104,13 +104,13 @@ class LiveMarket:
         state.trading_days, state.series = self._engine.trading_days, self._closed_series
         told = state.announced
         if told and told.level and closing and day_number(told.date) <= days[closing - 1]:
-            self._retract(connection, post, self._closes, now)
+            self._retract(connection, post, self._level_now(self._closes), now)
             state.announced = None
         shown = self._closes + (self._try_open_day(connection, post, now) if closing < len(days) else [])
         if revising:
-            self._set_straight(connection, post, overturned, shown, now)
+            self._set_straight(connection, post, overturned, self._level_now(shown), now)
         if revising or self._corrected:
-            self._retract(connection, post, shown, now)
+            self._retract(connection, post, self._level_now(shown), now)
         self._corrected = False
         was = state.latest
         state.previous, state.latest = [None, None, *shown][-2:]
@@ -160,17 +160,19 @@ class LiveMarket:
             None if then and LEVELS[history.levels[then - 1]] == level else Overturned(day_date(day), level)
         )
 
+    def _level_now(self, shown: list[Detail]) -> Detail | None:
+        """The last close, or the open day if its level is higher: only a close lowers the level."""
+        return max([*self._closes[-1:], *shown[-1:]], key=lambda each: LEVELS.index(each.level), default=None)
+
     def _set_straight(
         self,
         connection: Connection,
         post: Post,
         overturned: Overturned | None,
-        shown: list[Detail],
+        reading: Detail | None,
         now: float,
     ) -> None:
-        """A revision's last word is the level now: the higher of the last close's and the open day's."""
-        standing = [*self._closes[-1:], *shown[-1:]]
-        reading = max(standing, key=lambda each: LEVELS.index(each.level), default=None)
+        """A revision's last word is the level now."""
         for last in post.announced[-1:]:
             if (
                 reading
@@ -223,9 +225,9 @@ class LiveMarket:
             self._announce(connection, post, reading, now)
         return [reading]
 
-    def _retract(self, connection: Connection, post: Post, readings: list[Detail], now: float) -> None:
+    def _retract(self, connection: Connection, post: Post, reading: Detail | None, now: float) -> None:
         """A provisional alert must not stay the last word when a close or mended data says less."""
-        told, reading = self.state.announced, readings[-1] if readings else None
+        told = self.state.announced
         if told is None or told.level is None:
             return
         if reading is None or LEVELS.index(reading.level) < LEVELS.index(told.level):
