@@ -24,11 +24,13 @@ def test_tls_files_are_not_silently_left_unused(monkeypatch):
 
 
 @pytest.mark.parametrize("connect", [Broker.admin, Broker.producer])
-def test_tries_during_an_outage_leave_no_thread_or_socket(connect, monkeypatch):
+def test_tries_during_an_outage_leave_no_thread_or_socket(connect, monkeypatch, caplog):
     def held():
         return set(threading.enumerate()), set(Path("/proc/self/fd").iterdir())
 
     monkeypatch.setattr(broker, "_BOOTSTRAP_MS", 50)
+    # A captured record would keep its error, and that its socket.
+    caplog.set_level("CRITICAL", "kafka")
     threads, files = held()
     for _ in range(4):
         with pytest.raises(KafkaError):
