@@ -118,6 +118,7 @@ class _Path:
     def __init__(self, design: Floats, outcome: Codes, edges: Codes, penalised: ArrayLike) -> None:
         self.design, self.outcome = design, outcome
         self.folds = [slice(a, b) for a, b in pairwise(edges)]
+        self.samples = [self._sample(fold) for fold in self.folds]
         self.rows = len(outcome) - np.append(np.diff(edges), 0)
         start = constants_only(outcome, len(design))
         self.penalised = np.tile(penalised, len(start))
@@ -178,22 +179,25 @@ class _Path:
                 total += residual.reshape(len(total), -1) @ x.T
         return total.reshape(fits, -1)
 
+    def _sample(self, fold: slice) -> tuple[Floats, Codes]:
+        """The rows for a fold's Hessian. They are drawn, as any regular choice misses some years of a panel."""
+        design, outcome = self.design[:, fold], self.outcome[fold]
+        if (one_in := len(self.outcome) // HESSIAN_ROWS) < 2:
+            return design, outcome
+        drawn = np.sort(np.random.default_rng(0).permutation(len(outcome))[::one_in])
+        return design.take(drawn, axis=1), outcome[drawn]
+
     def _hessians(self) -> list[Floats]:
         # These only shape the steps; the gradients, from every row, decide where they end.
-        stride = max(1, len(self.outcome) // HESSIAN_ROWS)
-        parts = []
-        for fold in self.folds:
-            # Whole blocks, since every second row of a balanced panel is only every second year.
-            some = list(blocks(fold.start, fold.stop))[::stride]
-            taken = sum(rows.stop - rows.start for rows in some) / (fold.stop - fold.start)
-            parts.append(self._derivatives(some, self.beta[-1]).hessian / taken)
+        parts = [
+            derivatives(design, outcome, self.beta[-1]).hessian * ((fold.stop - fold.start) / len(outcome))
+            for fold, (design, outcome) in zip(self.folds, self.samples, strict=True)
+        ]
         whole = np.sum(parts, axis=0)
         return [*(whole - part for part in parts), whole]
 
     def _training(self, fit: int, beta: Floats) -> Derivatives:
-        return self._derivatives([rows for fold, rows in enumerate(self.folds) if fold != fit], beta)
-
-    def _derivatives(self, used: list[slice], beta: Floats) -> Derivatives:
+        used = [rows for fold, rows in enumerate(self.folds) if fold != fit]
         return reduce(add, (derivatives(self.design[:, rows], self.outcome[rows], beta) for rows in used))
 
     def _solve_alone(self, fit: int, beta: Floats, penalty: float) -> Floats:
