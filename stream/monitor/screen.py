@@ -5,6 +5,10 @@ import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import repeat
+from typing import Any
+
+import pyarrow as pa
 
 from models.index import screening
 from models.index.days import day_date, day_number, is_weekend
@@ -14,6 +18,7 @@ from stream.monitor.decoding import KEPT_CHARACTERS, Malformed, Unreadable, as_t
 
 DAY_SECONDS = 86_400
 FIRST_YEAR = 1900
+MANY_TICKS = 64  # From here on, reading the times together repays its start.
 REASONS = (
     *("malformed", "too_large", "unknown_market", "unknown_series", "bad_time", "future", "corrected"),
     *screening.REASONS,
@@ -25,6 +30,7 @@ Clock = Callable[[str], float]
 Dated = tuple[int, float, Tick]
 
 _timestamp = datetime.datetime.fromisoformat
+_ZONED = pa.timestamp("us", "UTC")
 
 
 def wall_clock(_market: str) -> float:
@@ -83,6 +89,10 @@ class _Gate:
             raise _Refused("future", f"{text[:60]} is over a day ahead. Check the producer's clock")
         return self._day, stamp
 
+    def holds(self, first: float, last: float, now: float) -> bool:
+        """Whether `place` would put all of this span on the day that it gave last."""
+        return self._start <= first and last < self._end and last <= now + DAY_SECONDS
+
     def _turn_to(self, date: datetime.date) -> None:
         if date.year < FIRST_YEAR:
             raise ValueError(date)
@@ -107,6 +117,10 @@ class Screen:
             start = body[:KEPT_CHARACTERS].decode(errors="replace")
             refusal = self._rejection(None, error.reason, str(error), start)
             return Screened(rejected=[refusal], refusal=refusal)
+
+        if len(result.items) >= MANY_TICKS and (sound := self._all_sound(result.items, sent_at)):
+            result.accepted[sound[0][2].market] = sound
+            return result
 
         # Ticks in a row mostly share their market and often their time, so both are looked up on change.
         name = text = None
@@ -140,6 +154,29 @@ class Screen:
         rejection = self._rejection(position, reason, problem, as_text(tick))
         rejection.market = tick.market if tick.market in self._gates else None
         return rejection
+
+    def _all_sound(self, ticks: Sequence[Any], sent_at: float) -> list[Dated] | None:
+        """The quick way, for a live feed's usual array: one market, one day, zoned times and no fault."""
+        try:
+            name = ticks[0].market
+            gate, now = self._gate(name), self._clock(name)
+            day, _ = gate.place(ticks[0].time, now, sent_at)
+            bounds = gate.tick_bounds
+            times = [
+                tick.time
+                for tick in ticks
+                if not (tick.daily or tick.correction)
+                and tick.market == name
+                and (own := bounds[tick.series])[0] <= tick.value <= own[1]
+            ]
+            if gate.weekend or len(times) < len(ticks):
+                return None
+            stamps = pa.array(times, pa.string()).cast(_ZONED).view(pa.int64()).to_numpy() / 1e6
+        except (_Refused, AttributeError, KeyError, TypeError, pa.ArrowInvalid):
+            return None
+        if not gate.holds(stamps.min(), stamps.max(), now):
+            return None
+        return list(zip(repeat(day), stamps.tolist(), ticks))
 
     def _gate(self, name: str) -> _Gate:
         if name not in self._gates:
