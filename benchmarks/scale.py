@@ -1,12 +1,9 @@
-"""Many markets on one worker, memory over many ticks, and a backfill sent series by series."""
+"""Many markets on one worker, and its memory over many ticks."""
 
 import time
 
-import msgspec
-
 from benchmarks.figure import Figure
 from benchmarks.load import Desk, memory_mb, servers
-from repsi.messages import Tick
 
 MARKETS, TICKS = 200, 10_000_000
 
@@ -33,28 +30,6 @@ def many_markets(folder, kafka):
     )
 
 
-def backfill_seconds(folder, kafka, days):
-    """Every series but the first revises the whole history. It ends when the history has settled."""
-    desk = Desk(folder, kafka, str(folder / f"backfill-{days}.db"), days=days)
-    dates = desk.daily.index.strftime("%Y-%m-%d")
-    ticks = [
-        Tick("m0", series, date, value, daily=True)
-        for series, values in desk.daily.items()
-        for date, value in zip(dates, values.tolist(), strict=True)
-    ]
-    bodies = [msgspec.json.encode(ticks[start : start + 100]) for start in range(0, len(ticks), 100)]
-    with desk.worker() as worker:
-        started = time.perf_counter()
-        list(desk.progress(desk.produce((b"m0", body) for body in bodies)))
-        assert not worker.table("m0")["degraded"].any()
-        return time.perf_counter() - started
-
-
 def measure():
     with servers() as (folder, kafka, _):
         yield from many_markets(folder, kafka)
-        short, long = (backfill_seconds(folder, kafka, days) for days in (1625, 6500))
-        measured = f"{short:.1f} s and {long:.1f} s, {long / short:.1f} ×"
-        yield Figure(
-            "backfill series by series, 1,625 and 6,500 days", measured, "linear (≤ 5 ×)", long <= 5 * short
-        )

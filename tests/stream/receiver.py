@@ -17,7 +17,9 @@ class Receiver:
 
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
-                body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+                if not (text := self.rfile.read(int(self.headers.get("Content-Length", 0)))):
+                    return  # The sender was killed after the headers.
+                body = json.loads(text)
                 receiver.headers.append(self.headers)
                 if (status := receiver.answer(body)) is None:
                     receiver._closed.wait()
