@@ -180,7 +180,7 @@ class _Path:
         return total.reshape(fits, -1)
 
     def _sample(self, fold: slice) -> tuple[Floats, Codes]:
-        """The rows for a fold's Hessian. They are drawn, as any regular choice misses some years of a panel."""
+        """The rows for a fold's Hessian: drawn, as any regular choice misses some years of a panel."""
         design, outcome = self.design[:, fold], self.outcome[fold]
         if (one_in := len(self.outcome) // HESSIAN_ROWS) < 2:
             return design, outcome
