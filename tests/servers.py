@@ -158,3 +158,10 @@ class Postgres:
         with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
             connection.execute(f"CREATE DATABASE {name}")
         return f"{server}/{name}"
+
+    def restore_dump_of(self, address):
+        """The address of a new database, filled from a `pg_dump` of this one."""
+        copy = self.new_database()
+        dump = subprocess.check_output([self.programs / "pg_dump", address])
+        subprocess.check_output([self.programs / "psql", "--set=ON_ERROR_STOP=1", copy], input=dump)
+        return copy

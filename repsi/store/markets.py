@@ -1,5 +1,6 @@
 """Each market's definition and state."""
 
+import time
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -68,9 +69,14 @@ def versions(connection: Connection) -> dict[str, tuple[int, int]]:
     return {name: (sequence, edition) for name, sequence, edition in rows}
 
 
-def advance(connection: Connection, name: str, seen: int, state: MarketState) -> None:
+def sequence_after(seen: int) -> int:
+    """It keeps up with the clock, so that a restored or new store outranks the messages of a lost one."""
+    return max(seen + 1, time.time_ns() // 1_000_000)
+
+
+def advance(connection: Connection, name: str, seen: int, sequence: int, state: MarketState) -> None:
     """Writes the state, if the market is still at the sequence that the writer saw."""
-    change = {"name": name, "seen": seen, "sequence": seen + 1, "state": to_json(state)}
+    change = {"name": name, "seen": seen, "sequence": sequence, "state": to_json(state)}
     if connection.execute(_ADVANCE, change).rowcount != 1:
         raise Overtaken(f"market {name}")
 
@@ -82,4 +88,4 @@ def redefine(connection: Connection, stored: StoredMarket, market: Market) -> No
         .where(markets.c.market == market.market)
         .values(definition=to_json(market), slots=to_json(slots), edition=stored.edition + 1)
     )
-    advance(connection, market.market, stored.sequence, stored.state)
+    advance(connection, market.market, stored.sequence, sequence_after(stored.sequence), stored.state)

@@ -34,7 +34,7 @@ class LiveMarket:
 
     def __init__(self, connection: Connection, stored: markets.StoredMarket) -> None:
         self.market = stored.definition
-        self.sequence = stored.sequence
+        self.sequence, self.next_sequence = stored.sequence, markets.sequence_after(stored.sequence)
         self.state = stored.state
         self.ticked_at = self.changed_at = self.published_at = time.monotonic()
         self._overdue: tuple[int, float] | None = None
@@ -119,8 +119,8 @@ class LiveMarket:
             self._send(post, [Publication(was, 0, withdrawn=True)], now)
 
     def save(self, connection: Connection) -> None:
-        markets.advance(connection, self.market.market, self.sequence, self.state)
-        self.sequence += 1
+        markets.advance(connection, self.market.market, self.sequence, self.next_sequence, self.state)
+        self.sequence, self.next_sequence = self.next_sequence, markets.sequence_after(self.next_sequence)
 
     def _closed_count(self) -> int:
         through = self.state.closed_through
@@ -186,7 +186,7 @@ class LiveMarket:
     def _correct(
         self, connection: Connection, post: Post, reading: Detail | None, overturned: Overturned, now: float
     ) -> None:
-        alert = correction_alert(self.market, reading, overturned, self.sequence + 1, now)
+        alert = correction_alert(self.market, reading, overturned, self.next_sequence, now)
         post.raise_once(connection, self._dated(alert, post, now))
 
     def _record(
@@ -248,7 +248,7 @@ class LiveMarket:
             self.state.announced = Announced(reading.date, reading.level, told.retractions)
 
     def _send(self, post: Post, publications: list[Publication], now: float) -> None:
-        post.index(self.market.market, self.sequence + 1, publications, self.state.newest_tick_at, now)
+        post.index(self.market.market, self.next_sequence, publications, self.state.newest_tick_at, now)
 
     def _dated(self, alert: Alert, post: Post, now: float) -> Alert:
         return msgspec.structs.replace(

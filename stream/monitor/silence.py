@@ -41,7 +41,7 @@ class Listener:
 
 def changes(live: LiveMarket, silent: list[str], now: float) -> list[Alert]:
     """The alerts that take the desk from the stored silences to these."""
-    market, state, sequence = live.market, live.state, live.sequence + 1
+    market, state, sequence = live.market, live.state, live.next_sequence
     last = {name: series.date for name, series in state.series.items()}
     new = [name for name in silent if name not in state.silent]
     # A series that a new market file has dropped is no longer silent, but it is not back either.

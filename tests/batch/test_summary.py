@@ -62,7 +62,7 @@ def test_a_stale_index_does_not_pass_for_the_current_one(desk, shared, capsys):
     latest = Detail(date=date(2008, 10, 22), level=LEVELS[-1], thresholds=Thresholds(), **figures, **rest)
     with desk.database.write() as connection:
         markets.add(connection, market)
-        markets.advance(connection, market.market, 0, MarketState(latest=latest))
+        markets.advance(connection, market.market, 0, 1, MarketState(latest=latest))
     command(desk.folder / "summary.html", desk.db)
     assert f"is stale: its last value, 0.750 ({LEVELS[-1]}), is of 2008-10-22" in capsys.readouterr().out
     index = pd.read_csv(desk.folder / "summary.csv").iloc[-1]

@@ -110,6 +110,31 @@ def test_the_database_is_unreachable_and_then_full(rig, postgres):
     rig.verify(worker)
 
 
+def test_a_restored_backup_catches_up_and_its_messages_outrank_the_lost_ones(rig, postgres, kafka):
+    def sequences():
+        """By message, since those that waited in the backup's outbox come twice."""
+        records = kafka.read(rig.broker.topic("index"))
+        return {each.value: json.loads(each.value)["sequence"] for each in records if each.key == b"a"}
+
+    worker = rig.worker()
+    rig.send(600)
+    rig.settle(worker)
+    restored = postgres.restore_dump_of(rig.db)
+    rig.send(600)
+    rig.settle(worker)
+    assert worker.stop() == 0
+    lost = sequences()
+    rig.db = restored
+    rig.send()
+    worker = rig.worker()
+    rig.settle(worker)
+    raised = {alert["id"] for alert in worker.get("/api/alerts")}
+    wait_for(lambda: raised and raised <= rig.receiver.ids, "every alert at the webhook")
+    assert worker.stop() == 0
+    assert all(re.search("provisional|correction|silent|resumed", name) for name in rig.receiver.ids - raised)
+    assert min(number for message, number in sequences().items() if message not in lost) > max(lost.values())
+
+
 def test_a_producer_resends_ticks_with_the_same_ids(make_rig):
     with make_rig(ids=True) as rig:
         worker = rig.worker()
