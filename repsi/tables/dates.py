@@ -120,7 +120,10 @@ class _Judge:
             return {code: Spelling({"": (year, 3 * n - 2, 1)}, "Q") for code, (year, n) in pairs.items()}
         if title in names.WEEK:
             return {code: Spelling({"": (year, 1, n)}, "W") for code, (year, n) in pairs.items()}
-        if len(years) > 1 and running and title not in names.MONTH:
+        # Quarters have no leading zero, unless they follow on from 4 to 1.
+        padded = any(re.search(r"\b0\d\b", self.texts[code]) for code in pairs)
+        doubtful = (len(years) > 1 and running) if padded else 1 < max(numbers) <= 4
+        if doubtful and title not in names.MONTH:
             raise self.fault(
                 min(pairs),
                 f"may be a month or a quarter, as no number is above 4. Set {how('dates', 'quarters')} or "

@@ -80,6 +80,18 @@ def test_numbers_up_to_four_may_be_quarters(files, refused, title, cells):
     ]
 
 
+@pytest.mark.parametrize(
+    "cells", [["2023-1", "2023-2", "2023-3"], ["2023. II."], ["2023/2", "2023/4", "2024/1"]]
+)
+def test_so_may_those_of_one_year_or_with_gaps(files, refused, cells):
+    with refused("dates=quarters", "dates=months"):
+        files.series(dated("Period", cells))
+
+
+def test_a_leading_zero_marks_the_first_months_of_a_year(files):
+    assert list(files.series(dated("Period", ["2023-01", "2023-02"]))["x"]) == ["2023-01-01", "2023-02-01"]
+
+
 def test_a_quarter_may_go_by_its_last_month(files):
     assert list(files.series(dated("Quarter", ["2023-03", "2023-06"]))["x"]) == ["2023-03-01", "2023-06-01"]
 
