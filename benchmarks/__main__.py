@@ -11,6 +11,7 @@ NAMES = (
     "scale",
     "backfill",
     "kills",
+    "failover",
     "shapley",
     "corporate",
     "mortgage",

@@ -11,7 +11,7 @@ from typing import Any
 
 from kafka import TopicPartition
 from kafka.admin import OffsetSpec
-from kafka.errors import for_code
+from kafka.errors import UnknownBrokerIdError, for_code
 from kafka.partitioner.default import murmur2
 from sqlalchemy import Connection
 
@@ -103,6 +103,13 @@ class TickTopic:
                 raise
 
     def _survey(self) -> Survey:
+        try:
+            return self._ask()
+        except UnknownBrokerIdError:
+            # A leader that has come back since the kept client listed the cluster's nodes is no outage.
+            return self._ask()
+
+    def _ask(self) -> Survey:
         with self._connected() as admin:
             [described] = admin.describe_topics([self.name])
             if described["error_code"]:

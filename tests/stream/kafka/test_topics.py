@@ -1,12 +1,25 @@
 import json
 from contextlib import closing
+from unittest.mock import Mock
 
 import pandas as pd
+from kafka.errors import UnknownBrokerIdError
 
 from repsi.broker import Broker
+from repsi.store.database import open_database
+from stream.kafka.topic import TickTopic
 from tests.stream import hungary
 from tests.stream.service import Worker
 from tests.support import repsi, wait_for
+
+
+def test_a_node_that_the_kept_client_has_not_heard_of_is_no_outage(kafka, prefix, tmp_path):
+    broker = Broker.parse(kafka.address, prefix)
+    broker.create_topics([broker.topic("ticks")])
+    with closing(TickTopic(broker, open_database(str(tmp_path / "repsi.db")))) as topic:
+        topic.check()
+        topic._admin.list_partition_offsets = Mock(side_effect=UnknownBrokerIdError(2))
+        assert topic.check().latest == {0: 0}
 
 
 def test_the_hungarian_history_through_kafka(shared, kafka, prefix, tmp_path):
