@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaProducer
-from kafka.errors import KafkaError, TopicAlreadyExistsError
+from kafka.errors import AuthorizationError, KafkaError, TopicAlreadyExistsError
 
 from models.errors import InputError
 from repsi.bootstrap import network_client
@@ -93,6 +93,11 @@ class Broker:
         return missing
 
     def unreachable(self, error: KafkaError) -> InputError:
+        if isinstance(error, AuthorizationError):
+            return InputError(
+                f"cannot use the broker {self}: {type(error).__name__}. Give the Kafka user the rights Read, "
+                f"Write and, for missing ones, Create on the topics that start with '{self.prefix}.'."
+            )
         return InputError(
             f"cannot use the broker {self}: {error}. Check the address, that Kafka is up, "
             "and the REPSI_KAFKA_* variables."

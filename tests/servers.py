@@ -28,9 +28,12 @@ ssl.keystore.location={kafka.folder}/store.pem
 ssl.truststore.type=PEM
 ssl.truststore.location={kafka.certificate}
 listener.name.ssl.ssl.client.auth=required
+authorizer.class.name=org.apache.kafka.metadata.authorizer.StandardAuthorizer
+super.users=User:ANONYMOUS;User:desk;User:CN=kafka;User:cn=desk,o=bank
 sasl.enabled.mechanisms=PLAIN,SCRAM-SHA-256,SCRAM-SHA-512
 listener.name.sasl_ssl.plain.sasl.jaas.config=\
-org.apache.kafka.common.security.plain.PlainLoginModule required user_desk="{password}";
+org.apache.kafka.common.security.plain.PlainLoginModule required \
+user_desk="{password}" user_worker="{password}";
 listener.name.sasl_ssl.scram-sha-256.sasl.jaas.config=\
 org.apache.kafka.common.security.scram.ScramLoginModule required;
 listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config=\
@@ -42,7 +45,8 @@ class Kafka:
     """One node, started by deploy/kafka.sh. `stop` and `start` keep its data and its ports.
 
     Beside the plain listener, `sasl_address` wants a password over TLS, and `tls_address` wants `certificate`
-    from the client too. The broker shows that same certificate.
+    from the client too. The broker shows that same certificate. Only the user `worker` needs to be given
+    rights.
     """
 
     def __init__(self, folder):

@@ -70,7 +70,8 @@ class KafkaIntake(Intake):
             try:
                 await asyncio.wrap_future(self._senders.submit(self._send, ticks))
             except KafkaError as error:
-                raise Unavailable("the broker has not acknowledged the ticks") from error
+                cause = type(error).__name__
+                raise Unavailable(f"the broker has not acknowledged the ticks ({cause})") from error
         if message.rejected:
             await self.writer.put(Screened(rejected=message.rejected), len(body))
         return message

@@ -7,7 +7,15 @@ import time
 from contextlib import closing
 
 import pytest
-from kafka.admin import UserScramCredentialUpsertion
+from kafka.admin import (
+    ACL,
+    ACLOperation,
+    ACLPermissionType,
+    ACLResourcePatternType,
+    ResourcePattern,
+    ResourceType,
+    UserScramCredentialUpsertion,
+)
 from kafka.errors import SaslAuthenticationFailedError
 from kafka.net.sasl.plain import SaslMechanismPlain
 from kafka.net.transport import KafkaSSLTransport
@@ -57,13 +65,30 @@ def refusal(address):
     return str(caught.value)
 
 
-def test_a_worker_over_tls_and_sasl(kafka, prefix, use, tmp_path):
+def grant(kafka, kind, start, *operations):
+    pattern = ResourcePattern(ResourceType[kind], start, ACLResourcePatternType.PREFIXED)
+    rights = [
+        ACL("User:worker", "*", ACLOperation[name], ACLPermissionType.ALLOW, pattern) for name in operations
+    ]
+    with closing(kafka.admin()) as admin:
+        assert not admin.create_acls(rights)["failed"]
+
+
+def test_a_worker_over_tls_and_sasl_with_the_documented_rights(kafka, prefix, use, tmp_path):
+    use(USERNAME="worker")
+    grant(kafka, "TOPIC", f"{prefix}.", "CREATE", "READ", "WRITE")
+    grant(kafka, "GROUP", f"{prefix}-monitor", "READ")
     where = ("--db", tmp_path / "repsi.db", "--broker", kafka.sasl_address, "--topic-prefix", prefix)
     with Worker(tmp_path, small_market(tmp_path), *where) as worker:
         worker.post(small_ticks("m", weekdays(9)))
         [first, *_] = wait_for(lambda: kafka.read(f"{prefix}.index"), "the index on its topic")
         assert json.loads(first.value)["market"] == "m"
         assert KAFKA_PASSWORD not in worker.log
+
+
+def test_missing_rights_are_named(kafka, use):
+    use(USERNAME="worker")
+    assert "TopicAuthorizationFailedError. Give the Kafka user the rights" in refusal(kafka.sasl_address)
 
 
 @pytest.mark.parametrize("mechanism", ["SCRAM-SHA-256", "SCRAM-SHA-512"])
