@@ -136,7 +136,8 @@ def signal_threshold(
     curve = _curve(heights.to_numpy()[due], heights.to_numpy()[known & ~due], index[inside].to_numpy())
     curve["loss"] = _losses(curve, preference)
     least = curve["loss"] <= curve["loss"].min() + _TIE
-    tied = curve["threshold"][_runs(least) == _runs(least)[least].min()]
+    runs = _runs(least)
+    tied = curve["threshold"][runs == runs[least].min()]
     usefulness = round(min(preference, 1 - preference) - float(curve["loss"].min()), 12)
     # Listed from the whole series, so that an event which the sample cuts in two still counts once.
     events = _events(whole, quarters["event"].notna() & seen)

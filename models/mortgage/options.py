@@ -98,7 +98,8 @@ class MortgageOptions:
             return tuple(value) if isinstance(value, list) else value
 
         keys = [each.name for each in fields(self) if each.name not in ("preset", "seed")]
-        return [key for key in keys if plain(self, key) != plain(MortgageOptions(), key)]
+        defaults = MortgageOptions()
+        return [key for key in keys if plain(self, key) != plain(defaults, key)]
 
     @property
     def excluded(self) -> list[pd.Period]:

@@ -18,9 +18,8 @@ CONFIDENCE = (0.999, 0.995, 0.99)
 MIN_CONFIDENCE, MAX_CONFIDENCE, MAX_LEVELS = 0.5, 0.99999, 10
 MIN_TAIL_DRAWS = 100
 DISAGREEMENT = 4.5  # standard errors; chance gives as much about once in 100,000 levels
-UNSEEN_DEFAULTS = (
-    6  # added to the simulation's variance, which knows nothing of defaults too rare to be drawn
-)
+# Added to the simulation's variance, which knows nothing of defaults too rare to be drawn.
+UNSEEN_DEFAULTS = 6
 
 
 @dataclass(frozen=True)

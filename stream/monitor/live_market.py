@@ -173,13 +173,10 @@ class LiveMarket:
         now: float,
     ) -> None:
         """A revision's last word is the level now."""
-        for last in post.announced[-1:]:
-            if (
-                reading
-                and (last.market, last.kind) == (self.market.market, "level")
-                and last.level != reading.level
-            ):
-                overturned = overturned or Overturned(last.date, None)
+        if reading and post.announced and not overturned:
+            last = post.announced[-1]
+            if (last.market, last.kind) == (self.market.market, "level") and last.level != reading.level:
+                overturned = Overturned(last.date, None)
         if overturned:
             self._correct(connection, post, reading, overturned, now)
 
